@@ -28,7 +28,7 @@ endif
 
 demo: demo-packages
 	@$(MAKE) --no-print-directory stage
-	@scripts/with-server psql -Xq -f examples/demo.sql
+	@scripts/with-server psql -Xq <examples/demo.sql
 
 stage: build-packages
 	@echo "Building icsimp. The first time takes a few minutes."

@@ -1,0 +1,11 @@
+from django.db import models
+
+
+class Course(models.Model):
+    title = models.TextField()
+    seats = models.IntegerField()
+
+
+class Enrolment(models.Model):
+    course = models.ForeignKey(Course, on_delete=models.CASCADE)
+    student = models.TextField()
