@@ -1,0 +1,1 @@
+"""What icsimp must survive in production, tested against real servers."""
