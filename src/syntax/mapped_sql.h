@@ -11,7 +11,6 @@
 namespace icsimp::syntax {
 
 // Generated SQL that knows where each piece came from, so that the server's errors point into the user's own text.
-// Appending throws UserError once the SQL would pass max_generated_bytes.
 class MappedSql {
  public:
   // Text of our own, which has no place in the source.
