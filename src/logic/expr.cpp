@@ -1,0 +1,181 @@
+#include "logic/expr.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "logic/query.h"
+#include "support/user_error.h"
+
+namespace icsimp::logic {
+namespace {
+
+Expr connective(Kind kind, const Exprs& args) {
+  const bool neutral = kind == Kind::all_of;
+  Exprs kept;
+  for (const Expr& arg : args) {
+    if (arg->kind == kind) {
+      kept.insert(kept.end(), arg->args.begin(), arg->args.end());
+    } else if (!is_truth(arg, neutral)) {
+      kept.push_back(arg);
+    }
+  }
+  if (kept.empty()) return truth(neutral);
+  if (kept.size() == 1) return kept[0];
+  return make({.kind = kind, .args = std::move(kept)});
+}
+
+}  // namespace
+
+Pattern Pattern::parse(std::string_view format) {
+  Pattern pattern;
+  for (std::size_t open = format.find('{'); open != std::string_view::npos; open = format.find('{')) {
+    pattern.add(format.substr(0, open)).add_hole(static_cast<std::size_t>(format.at(open + 1) - '0'));
+    format.remove_prefix(open + 3);
+  }
+  pattern.add(format);
+  return pattern;
+}
+
+Pattern& Pattern::add(std::string_view more) {
+  text.back() += more;
+  return *this;
+}
+
+Pattern& Pattern::add_hole(std::size_t argument) {
+  holes.push_back(argument);
+  text.emplace_back();
+  return *this;
+}
+
+void check_limits(std::size_t size, std::size_t depth) {
+  const char* hint = "Split the rule into several smaller constraints.";
+  if (depth > max_depth) {
+    throw UserError(sqlstate::statement_too_complex, "definition is nested too deeply once its views are expanded",
+                    hint);
+  }
+  if (size > max_size) {
+    throw UserError(sqlstate::statement_too_complex,
+                    "definition has more than " + std::to_string(max_size) + " terms once its views are expanded",
+                    hint);
+  }
+}
+
+Expr make(Node node) {
+  node.size = 1 + (node.query ? node.query->size : 0);
+  node.depth = 1 + (node.query ? node.query->depth : 0);
+  node.pure = !node.query && node.kind != Kind::aggregate && node.kind != Kind::window && !node.returns_set;
+  for (const Expr& arg : node.args) {
+    node.size += arg->size;
+    node.depth = std::max(node.depth, arg->depth + 1);
+    node.pure = node.pure && arg->pure;
+    node.returns_set = node.returns_set || arg->returns_set;
+  }
+  check_limits(node.size, node.depth);
+  return std::make_shared<const Node>(std::move(node));
+}
+
+Expr with_args(const Expr& expr, Exprs args) {
+  Node node = *expr;
+  node.args = std::move(args);
+  return make(std::move(node));
+}
+
+Expr column(std::string alias, std::string name, TypePtr type, bool not_null) {
+  return make({.kind = Kind::column,
+               .type = std::move(type),
+               .alias = std::move(alias),
+               .text = std::move(name),
+               .not_null = not_null});
+}
+
+Expr parameter(std::size_t index, TypePtr type, std::string label) {
+  return make({.kind = Kind::parameter, .type = std::move(type), .alias = std::move(label), .index = index});
+}
+
+Expr constant(std::string sql, TypePtr type) {
+  return make({.kind = Kind::constant, .type = std::move(type), .text = std::move(sql)});
+}
+
+Expr truth(bool value) { return make({.kind = Kind::constant, .text = value ? "true" : "false", .not_null = true}); }
+
+Expr opaque(Pattern pattern, Exprs args, TypePtr type) {
+  return make({.type = std::move(type), .pattern = std::move(pattern), .args = std::move(args)});
+}
+
+Expr opaque(std::string_view format, Exprs args, TypePtr type) {
+  return opaque(Pattern::parse(format), std::move(args), std::move(type));
+}
+
+Expr cast(Expr value, const TypePtr& type) {
+  return opaque(Pattern::parse("({0})::").add(type->sql), {std::move(value)}, type);
+}
+
+Expr compare(Expr left, Operator op, Expr right) {
+  return make({.kind = Kind::comparison, .args = {std::move(left), std::move(right)}, .op = std::move(op)});
+}
+
+Expr same(Expr left, Expr right) {
+  Operator op = left->type->equality;
+  return make({.kind = Kind::same, .args = {std::move(left), std::move(right)}, .op = std::move(op)});
+}
+
+Expr all_of(const Exprs& args) { return connective(Kind::all_of, args); }
+
+Expr any_of(const Exprs& args) { return connective(Kind::any_of, args); }
+
+Expr negation(Expr arg) {
+  if (arg->kind == Kind::negation) return arg->args[0];
+  return make({.kind = Kind::negation, .args = {std::move(arg)}});
+}
+
+Expr is_true(Expr arg) { return make({.kind = Kind::is_true, .args = {std::move(arg)}}); }
+
+Expr is_null(Expr arg) { return make({.kind = Kind::is_null, .args = {std::move(arg)}}); }
+
+Expr aggregate(std::string_view format, Exprs args, TypePtr type) {
+  return make(
+      {.kind = Kind::aggregate, .type = std::move(type), .pattern = Pattern::parse(format), .args = std::move(args)});
+}
+
+Expr subquery(Kind kind, QueryPtr query, TypePtr type) {
+  return make({.kind = kind, .type = std::move(type), .query = std::move(query)});
+}
+
+bool is_truth(const Expr& expr, bool value) {
+  return expr->kind == Kind::constant && expr->text == (value ? "true" : "false");
+}
+
+bool is_equality(const Expr& expr) {
+  return expr->kind == Kind::comparison && expr->op.relation == Relation::equal && expr->op.family != 0;
+}
+
+bool is_link(const Expr& expr) { return is_equality(expr) || expr->kind == Kind::same; }
+
+const Expr& without_relabel(const Expr& expr) {
+  return expr->kind == Kind::relabel ? without_relabel(expr->args[0]) : expr;
+}
+
+Relation mirrored(Relation relation) {
+  switch (relation) {
+    case Relation::less:
+      return Relation::greater;
+    case Relation::less_equal:
+      return Relation::greater_equal;
+    case Relation::greater:
+      return Relation::less;
+    case Relation::greater_equal:
+      return Relation::less_equal;
+    default:
+      return relation;
+  }
+}
+
+void add_condition(Exprs& conditions, const Expr& condition) {
+  if (condition->kind == Kind::all_of) {
+    for (const Expr& arg : condition->args) add_condition(conditions, arg);
+  } else if (!is_truth(condition, true)) {
+    conditions.push_back(condition);
+  }
+}
+
+}  // namespace icsimp::logic

@@ -1,0 +1,116 @@
+#include "logic/identify.h"
+
+#include <algorithm>
+#include <ranges>
+
+namespace icsimp::logic {
+namespace {
+
+class Identifier {
+ public:
+  explicit Identifier(const Measures& measures) : measures_(measures) {}
+
+  Exprs of_block(Block& block) {
+    mark_conditions(block);
+    // Backwards, because a lateral subquery's conditions read the sources before it.
+    Exprs identity;
+    const std::vector<Source*> leaves = leaves_of(block);
+    for (auto leaf = leaves.rbegin(); leaf != leaves.rend(); ++leaf) {
+      const Exprs values = of_source(**leaf);
+      identity.insert(identity.begin(), values.begin(), values.end());
+    }
+    for (Expr& value : identity) {
+      if (value->not_null && has_outer_join(block)) value = column(value->alias, value->text, value->type);
+    }
+    return identity;
+  }
+
+ private:
+  void mark_conditions(const Block& block) {
+    for (const Expr& condition : block.conditions) mark(condition);
+    for (const Source& source : block.sources) {
+      if (source.kind == From::full) mark(source.call);
+      for (const Block& side : source.sides) mark_conditions(side);
+    }
+  }
+
+  void mark(const Expr& condition) {
+    Visit{.on_expr = [&](const Expr& expr) {
+      if (expr->kind == Kind::column) read_.insert(name_of(expr));
+      if (!measures_.compares_measure(expr)) return true;
+      mark_correlation(expr);
+      return false;
+    }}(condition);
+  }
+
+  // A side of an aggregate comparison identifies nothing, but the conditions that choose its rows do.
+  void mark_correlation(const Expr& side) {
+    if (side->kind == Kind::column) compared_.insert(name_of(side));
+    if (side->query) mark_correlation(*side->query);
+    for (const Expr& arg : side->args) mark_correlation(arg);
+  }
+
+  void mark_correlation(const Query& query) {
+    mark_conditions(query.from);
+    for (const Expr& condition : query.having) mark(condition);
+    for (const Source* source : leaves_of(query.from)) {
+      if (source->query) mark_correlation(*source->query);
+    }
+    for (const QueryPtr& branch : query.branches) mark_correlation(*branch);
+  }
+
+  Exprs of_source(Source& source) {
+    if (source.query) return of_subquery(source);
+    if (!source.table) return columns_of(source);
+    Exprs values;
+    for (const Column& of : source.table->columns) {
+      if (of.in_key || read_.contains({source.alias, of.sql})) values.push_back(column_of(source.alias, of));
+    }
+    return values;
+  }
+
+  Exprs of_subquery(Source& source) {
+    Query query = *source.query;
+    Exprs inner;
+    if (is_plain(query) || (query.shows_only && query.form == Form::select && !query.grouped)) {
+      for (const Output& output : query.outputs) {
+        if (read_.contains({source.alias, output.name})) mark(output.value);
+        if (compared_.contains({source.alias, output.name})) mark_correlation(output.value);
+      }
+      inner = of_block(query.from);
+    } else {
+      mark_correlation(query);
+      if (!is_identified_by_group(query)) return columns_of(source);
+      inner = query.grouping_sets ? keys_of_grouping_sets(query) : query.keys;
+    }
+    Exprs values;
+    for (const Expr& value : inner) values.push_back(column_of(source.alias, add_output(query, value)));
+    source.query = make(std::move(query));
+    return values;
+  }
+
+  // A key that is NULL differs from one that its set leaves out.
+  static Exprs keys_of_grouping_sets(const Query& query) {
+    Exprs values = query.keys;
+    for (const Expr& key : query.keys) values.push_back(aggregate("GROUPING({0})::bigint", {key}, bigint_type()));
+    return values;
+  }
+
+  const Measures& measures_;
+  ColumnNames read_;
+  ColumnNames compared_;
+};
+
+}  // namespace
+
+Exprs identify(Block& block, const Measures& measures) {
+  Exprs identity = Identifier(measures).of_block(block);
+  for (Expr& value : identity) {
+    // A type with no ordering, such as json, is compared byte for byte.
+    if (!value->type->is_ordered()) value = opaque("icsimp.image({0})", {value}, bytea_type());
+  }
+  if (identity.empty()) identity.push_back(truth(true));
+  return identity;
+}
+
+}  // namespace icsimp::logic

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <string>
+
+#include "logic/query.h"
+
+namespace icsimp::logic {
+
+// A query as logic, for people to read: `<- rev(S,R), not sub(S,_), R <> b`.
+std::string to_denial(const Query& query);
+
+}  // namespace icsimp::logic

@@ -1,0 +1,51 @@
+#include "logic/prune.h"
+
+#include <algorithm>
+
+#include "logic/traverse.h"
+
+namespace icsimp::logic {
+namespace {
+
+bool can_drop_outputs(const Query& query) {
+  if (query.form == Form::select) return query.shows_only || (!query.distinct && !returns_sets(query));
+  return query.form == Form::union_of && query.all &&
+         std::ranges::all_of(query.branches, [](const QueryPtr& branch) { return can_drop_outputs(*branch); });
+}
+
+Query keep_outputs(Query query, const std::vector<bool>& wanted) {
+  std::vector<Output> kept;
+  for (std::size_t i = 0; i < wanted.size(); ++i) {
+    if (wanted[i]) kept.push_back(query.outputs[i]);
+  }
+  query.outputs = std::move(kept);
+  for (QueryPtr& branch : query.branches) branch = make(keep_outputs(*branch, wanted));
+  return query;
+}
+
+void prune_sources(Query& query) {
+  ColumnNames read;
+  collect_columns(query, read);
+  for (Source* source : leaves_of(query.from)) {
+    if (!source->query || !can_drop_outputs(*source->query)) continue;
+    std::vector<bool> wanted;
+    for (const Output& output : source->query->outputs) wanted.push_back(read.contains({source->alias, output.name}));
+    source->query = make(keep_outputs(*source->query, wanted));
+  }
+}
+
+}  // namespace
+
+Query prune(Query query) { return Rewrite{.enter = prune_sources}(std::move(query)); }
+
+Query strip_for_exists(Query query) {
+  if (query.form != Form::select) return wrap(make(std::move(query)), "_set");
+  if (query.limit || returns_sets(query)) return query;
+  query.outputs.clear();
+  query.distinct = false;
+  query.distinct_on.clear();
+  query.order = nullptr;
+  return query;
+}
+
+}  // namespace icsimp::logic
