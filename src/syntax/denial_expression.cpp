@@ -28,21 +28,22 @@ bool names_something_else(Phrase expression, std::size_t index) {
   const Token& previous = expression[index - 1];
   const Token& next = expression[index + 1];
   if (previous.is_any({"::", ".", "as", "collate"}) || next.is_any({"(", "=>", ":="})) return true;
+  if (next.kind == Kind::string) return true;  // date '2020-01-01'
   return previous.is("(") && expression[index - 2].is("extract");
 }
 
-// Whether the name at `index` starts something longer, as in date '2020-01-01' or myschema.f(X).
+// Whether the name at `index` starts something longer, as in myschema.f(X) or time with time zone '10:00'.
 bool starts_longer_phrase(Phrase expression, std::size_t index) {
   const Token& token = expression[index];
   const Token& next = expression[index + 1];
-  if (next.kind == Kind::string || next.is(".")) return true;
+  if (next.is(".")) return true;
   return token.keyword != Keyword::no && next.is_any({"with", "without", "precision", "varying"});
 }
 
 [[noreturn]] void fail_unbound(const Token& variable) {
   throw UserError(sqlstate::undefined_column, "variable " + excerpt(variable.text) + " is not bound",
                   "A variable gets its value as an argument of an atom that is not negated, as X does in "
-                  "<- p(X), X > 0. Write a string in single quotes.",
+                  "<- p(X), X > 0. Put commas between atoms, and a string in single quotes.",
                   variable.offset);
 }
 
