@@ -21,8 +21,7 @@ MappedSql& MappedSql::add_translation(std::string_view sql, std::size_t offset) 
 
 MappedSql& MappedSql::add(const MappedSql& other) {
   const std::size_t shift = text_.size();
-  for (std::size_t i = 0, count = other.pieces_.size(); i < count; ++i) {
-    const Piece piece = other.pieces_[i];
+  for (const Piece& piece : other.pieces_) {
     pieces_.push_back({piece.begin + shift, piece.end + shift, piece.source, piece.verbatim});
   }
   return add(other.text_);

@@ -125,12 +125,11 @@ Lexeme decode_lexeme(std::string_view message) {
 
 // libpg_query reports wrong ends for U&"..." and U&'...'. Only white space lies between lexemes, so starts suffice.
 void derive_ends(std::vector<Lexeme>& lexemes, std::string_view text) {
-  std::size_t end = text.size();
-  for (auto lexeme = lexemes.rbegin(); lexeme != lexemes.rend(); ++lexeme) {
-    if (lexeme->begin >= end) throw std::logic_error("libpg_query returned tokens out of order");
-    while (end > lexeme->begin + 1 && is_space(text[end - 1])) --end;
-    lexeme->end = end;
-    end = lexeme->begin;
+  for (std::size_t i = 0; i < lexemes.size(); ++i) {
+    Lexeme& lexeme = lexemes[i];
+    lexeme.end = i + 1 < lexemes.size() ? lexemes[i + 1].begin : text.size();
+    if (lexeme.begin >= lexeme.end) throw std::logic_error("libpg_query returned tokens out of order");
+    while (lexeme.end > lexeme.begin + 1 && is_space(text[lexeme.end - 1])) --lexeme.end;
   }
 }
 

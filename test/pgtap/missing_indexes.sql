@@ -1,0 +1,27 @@
+-- missing_indexes gives advice that can be run as it is.
+BEGIN;
+\ir helpers.psql
+
+CREATE TABLE parent (id int PRIMARY KEY);
+CREATE TABLE "Child" (id int PRIMARY KEY, "Parent" int, email text);
+CALL declare_rule('orphan', '<- "Child"(_, P, _), not parent(P)');
+CALL declare_rule('one_email', '<- "Child"(A, _, E), "Child"(B, _, F), lower(E) = lower(F), A < B');
+CALL declare_rule('positive', '<- parent(Id), Id < 0');
+
+CREATE TEMP TABLE advice AS SELECT * FROM icsimp.missing_indexes();
+SELECT is((SELECT count(*) FROM advice WHERE reason <> ''), 2::bigint, 'two indexes are missing, each with a reason');
+SELECT matches((SELECT statement FROM icsimp.missing_indexes('orphan')), '^CREATE INDEX .*"Child" .*\("Parent"\)',
+               'deleting a parent looks for its children');
+SELECT matches((SELECT statement FROM icsimp.missing_indexes('one_email')), 'lower\(.*email',
+               'a join on an expression needs an index on it');
+SELECT is_empty($$SELECT * FROM icsimp.missing_indexes('positive')$$, 'a rule about one row needs none');
+
+CREATE INDEX ON "Child" ("Parent") WHERE id > 100;
+CREATE INDEX ON "Child" (email, "Parent");
+SELECT isnt_empty($$SELECT * FROM icsimp.missing_indexes('orphan')$$, 'indexes that the test cannot use do not count');
+
+SELECT lives_ok(statement, statement) FROM advice;
+SELECT is_empty('SELECT * FROM icsimp.missing_indexes()', 'once the advice is applied, none is left');
+
+SELECT * FROM finish();
+ROLLBACK;
