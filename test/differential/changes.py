@@ -65,8 +65,11 @@ class Changes:
         write = {"insert": self.insert, "insert several": self.insert_several, "update": self.update,
                  "delete": self.delete, "delete one": self.delete_one, "upsert": self.upsert, "merge": self.merge,
                  "writable CTE": self.writable_cte, "move rows": self.move_rows, "truncate": self.truncate}[form](table)
-        if table.name == self.schema.cascading and not form.startswith("insert"):
-            return replace(write, predictable=False, indirect=True)
+        return self.with_side_effects(table, write)
+
+    def with_side_effects(self, table: Table, write: Write) -> Write:
+        if self.schema.has_side_effects(table):
+            return replace(write, predictable=False, indirect=True, rows=())
         return write
 
     def some_row(self, table: Table) -> Row:
@@ -129,7 +132,7 @@ class Changes:
             low = row["id"] != "NULL" and int(row["id"].strip("'")) < FIRST_HIGH_ID
             relation = table.children[0 if low else 1]
         for column in table.writable:
-            if (column.default or column.name == "note") and self.dice.chance(0.6):
+            if column.name != "id" and (column.default or column.name == "note") and self.dice.chance(0.6):
                 del row[column.name]
         return Write(insert_sql(relation, [row]), "insert", predictable=True)
 
@@ -212,8 +215,8 @@ class Changes:
         else:
             there, back = (f"UPDATE {table.name} SET {column.name} = {value} WHERE {found}"
                            for value in (random_value(self.dice, column), row[column.name]))
-        indirect = table.name == self.schema.cascading
-        return Write(there, "there and back", indirect=indirect), Write(back, "there and back", indirect=indirect)
+        return (self.with_side_effects(table, Write(there, "there and back")),
+                self.with_side_effects(table, Write(back, "there and back")))
 
     def bulk_insert(self, table: Table, crowding: bool) -> Write:
         """Hundreds of rows, with a few ordinary ones among them. With `crowding`, many may share their values."""
@@ -238,8 +241,7 @@ class Changes:
             spread = f"{column.name} + 1" if column.type.kind is Kind.NUMBER else column.name
             value = f"CASE WHEN id >= {FIRST_BULK_ID} THEN {spread} ELSE {value} END"
         sql = self.dice.pick([f"UPDATE {table.name} SET {column.name} = {value}"] * 2 + [f"DELETE FROM {table.name}"])
-        direct = table.name != self.schema.cascading
-        return Write(f"{sql} WHERE {where}", "bulk", predictable=direct, indirect=not direct)
+        return self.with_side_effects(table, Write(f"{sql} WHERE {where}", "bulk", predictable=True))
 
 
 def matches(name: str, row: Row) -> str:

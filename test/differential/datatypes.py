@@ -22,6 +22,8 @@ class Kind(enum.Enum):
         """Text that is the same exactly for equal values. No two JSON values below differ only in spelling."""
         if self is Kind.NUMBER:
             return f"trim_scale(({sql})::numeric)::text"
+        if self is Kind.TEXT:  # A cast would slip under a COLLATE, and no longer match its GROUP BY key.
+            return f"(({sql}) || '')"
         return f"lower(({sql})::text)" if self is Kind.CITEXT else f"({sql})::text"
 
 

@@ -26,7 +26,7 @@ class Write:
     sql: str
     form: str
     predictable: bool = False  # pretest and simplify take it
-    indirect: bool = False  # it may test other rows than its row count tells: upserts, CTEs and cascades
+    indirect: bool = False  # it may test other rows than its row count tells: upserts, CTEs, cascades and triggers
     rows: tuple[str, ...] = ()  # the same INSERT, a row at a time
 
 

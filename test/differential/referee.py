@@ -35,13 +35,13 @@ class Position:
 
 class Referee:
     def __init__(self, bench: Bench, schema: Schema, rows: Sequence[str], tally: Tally) -> None:
+        bench.clear()
         self.bench = bench
         self.schema = schema
         self.tally = tally
         self.both, self.subject = bench.main, bench.main.subject
         self.twin = Twin(bench.main.twin, [])
         self.position = Position({}, {})
-        bench.clear()
         self.both.run(";\n".join([*(sql for table in schema.tables for sql in table.create()), *rows, *schema.finish]))
 
     @property

@@ -78,7 +78,10 @@ class Schema:
     tables: tuple[Table, ...]
     kinds: tuple[Kind, ...]  # that every table has, besides numbers
     finish: tuple[str, ...]  # runs once the first rows are in: indexes, constraints, statistics
-    cascading: str | None  # the table whose changes a foreign key passes on
+    side_effect: str | None  # what else a write to the first table does: a cascade or a trigger
+
+    def has_side_effects(self, table: Table) -> bool:
+        return self.side_effect is not None and table.name == self.tables[0].name
 
     def traits(self) -> set[str]:
         found = {table.layout for table in self.tables}
@@ -86,7 +89,7 @@ class Schema:
         found |= {column.type.name for table in self.tables for column in table.columns}
         found |= {"quoted name" for table in self.tables if table.name != table.stem}
         found |= {"generated column" for table in self.tables if len(table.writable) < len(table.columns)}
-        found |= {"cascade"} if self.cascading else set()
+        found |= {self.side_effect} if self.side_effect else set()
         return found | {"indexes" if any("INDEX" in statement for statement in self.finish) else "no indexes"}
 
 
@@ -100,16 +103,34 @@ def random_schema(dice: Dice, needed: Kind | None) -> Schema:
 
     # Old rows may break these native constraints, so a test that relies on one goes wrong.
     parent, child = tables[:2]
-    cascading = None
+    side_effect = None
     if parent.key == ("id",) and not parent.children and not child.children and dice.chance(0.25):
-        cascading = parent.name
+        side_effect = "cascade"
         finish.append(f"ALTER TABLE {child.name} ADD FOREIGN KEY (b) REFERENCES {parent.name} "
                       f"ON DELETE {dice.pick(['CASCADE', 'SET NULL'])} ON UPDATE CASCADE NOT VALID")
+    elif dice.chance(0.12):
+        side_effect = "trigger"
+        finish.append(random_trigger(dice.fork(), parent, child))
     if dice.chance(0.08):
         finish.append(f"ALTER TABLE {dice.pick(tables).name} ADD CHECK (b < 4 OR b > 9) NOT VALID")
     if dice.chance(0.3):
         finish += [f"ANALYZE {table.name}" for table in tables]
-    return Schema(tuple(tables), tuple(kinds), tuple(finish), cascading)
+    return Schema(tuple(tables), tuple(kinds), tuple(finish), side_effect)
+
+
+def random_trigger(dice: Dice, table: Table, other: Table) -> str:
+    """Alters the row or writes another table. Its name sorts before or after those of icsimp's triggers."""
+    writes = [f"DELETE FROM {other.name} WHERE b = NEW.id"]
+    if not other.key:
+        values = ("NEW.id" if each.name in ("id", "b") else dice.pick(each.type.values) for each in other.writable)
+        writes.append(f"IF NEW.id < 9 THEN INSERT INTO {other.name} ({', '.join(each.name for each in other.writable)})"
+                      f" VALUES ({', '.join(values)}); END IF")
+    when = dice.pick(["BEFORE", "AFTER"])
+    alters_row = when == "BEFORE" and "b" not in table.key and dice.chance(0.5)
+    action = "NEW.b := coalesce(abs(NEW.b - 2) + 1, 1)" if alters_row else dice.pick(writes)
+    return (f"CREATE FUNCTION react() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN {action}; RETURN NEW; END$$; "
+            f"CREATE TRIGGER {dice.pick(['early', 'zlate'])} {when} INSERT OR UPDATE ON {table.name} "
+            "FOR EACH ROW EXECUTE FUNCTION react()")
 
 
 def random_table(dice: Dice, names: tuple[str, str], kinds: list[Kind]) -> Table:

@@ -64,8 +64,8 @@ def test_everything_is_both_accepted_and_rejected(count, topic, names):
 
 def test_every_kind_of_table_occurs(count):
     traits = ["key", "composite key", "no key", "indexes", "no indexes", "partitioned", "inherited", "dropped column",
-              "generated column", "quoted name", "cascade", "smallint", "int", "bigint", "numeric", "text",
-              "varchar(8)", "citext", "boolean", "int8range", "int[]", "json", "jsonb"]
+              "generated column", "quoted name", "cascade", "trigger", "smallint", "int", "bigint", "numeric",
+              "text", "varchar(8)", "citext", "boolean", "int8range", "int[]", "json", "jsonb"]
     assert [trait for trait in traits if not count("schema", trait)] == []
 
 

@@ -15,7 +15,7 @@ from differential.sessions import Error, Session
 
 MOST_CASES = 5000
 # What a write may meet without any rule: native constraints, a row that is hit twice, and the other racer.
-NATIVE_ERROR_CLASSES = ("23", "21", "22", "40", "55")
+NATIVE_ERROR_CLASSES = ("23", "21", "27", "22", "40", "55")
 
 State = dict[str, Cases]  # by rule
 Verdicts = dict[str, Verdict]

@@ -98,11 +98,10 @@ def grouped(context: Context, dice: Dice, kinds: Sequence[Kind], totals: bool) -
         return call(context, own, source.columns)
 
     with_total = totals and kinds[-1] is Kind.NUMBER and dice.chance(0.8)
-    keys = [non_constant(scalar(context, dice.fork(), source.columns, kind))
-            for kind in (kinds[:-1] if with_total else kinds)]
+    keys = [scalar(context, dice.fork(), source.columns, kind) for kind in (kinds[:-1] if with_total else kinds)]
     shown = [Term(key.sql, key.kind) for key in keys] + ([total(dice.fork())] if with_total else [])
     if hidden := dice.maybe(0.12 if keys else 0.7):
-        keys.append(non_constant(column_or_constant(hidden, source.columns, Kind.NUMBER)))
+        keys.append(column_or_constant(hidden, source.columns, Kind.NUMBER))
     form = dice.form({"GROUP BY": 12, "GROUP BY key": 2.5 if source.key else 0, "grouping sets": 0.6 if keys else 0})
     if form == "GROUP BY key":
         keys += source.key
@@ -124,10 +123,6 @@ def grouped(context: Context, dice: Dice, kinds: Sequence[Kind], totals: bool) -
         witnesses += gap_witnesses(having)
         reads |= having.reads
     return Block(block.sql + clause, block.sql + clause, source, witnesses, reads.inside_result()).select(shown)
-
-
-def non_constant(key: Term) -> Term:
-    return replace(key, sql=f"{key.sql}::int") if key.sql.isdigit() else key
 
 
 def having_clause(context: Context, dice: Dice, total: MakeTotal, columns: Sequence[Term], keys: list[Term],

@@ -82,7 +82,7 @@ def comparable_kind(dice: Dice, columns: Sequence[Term]) -> Kind:
 
 def constant(dice: Dice, kind: Kind) -> Term:
     value = dice.pick(dice.pick(TYPES_OF_KIND[kind]).values)
-    return Term(value if kind in (NUMBER, BOOLEAN) else f"{value}::{kind.value}", kind)
+    return Term(value if kind is NUMBER else f"{value}::{kind.value}", kind)
 
 
 def column_or_constant(dice: Dice, columns: Sequence[Term], kind: Kind) -> Term:
@@ -90,7 +90,8 @@ def column_or_constant(dice: Dice, columns: Sequence[Term], kind: Kind) -> Term:
     if candidates:
         return dice.pick(candidates)
     # The cast keeps GROUP BY and ORDER BY from taking a number for a position.
-    return compose("{}::" + ("numeric" if kind is NUMBER else kind.value), constant(dice, kind), kind=kind)
+    value = constant(dice, kind)
+    return compose("{}::numeric", value, kind=kind) if kind is NUMBER else value
 
 
 def scalar(context: Context, dice: Dice, columns: Sequence[Term], kind: Kind) -> Term:

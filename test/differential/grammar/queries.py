@@ -130,8 +130,7 @@ def thinned(context: Context, dice: Dice, kinds: Sequence[Kind], form: str) -> Q
 def window(context: Context, dice: Dice, kinds: Sequence[Kind]) -> Query:
     """Adds a window function's column to the others. Where ties matter, it sorts by all of them."""
     body = block(context, dice.fork(), filtering=0.25)
-    shown = [aggregates.non_constant(scalar(context, dice.fork(), body.source.columns, kind))
-             for kind in [*kinds, Kind.NUMBER]]
+    shown = [scalar(context, dice.fork(), body.source.columns, kind) for kind in [*kinds, Kind.NUMBER]]
 
     def over(own: Dice) -> Term:
         form = own.form({"window": 6, "window by a hidden column": 2, "window without PARTITION BY": 2})

@@ -113,7 +113,7 @@ def walk(context: Context, dice: Dice, origin: Term | None) -> tuple[str, str, Q
     if not suffix:
         return name, definition, identified_by_result(f"SELECT * FROM {name}", kinds, reads, idioms)
     # The path identifies too, but a view cannot have a column of its type.
-    kinds += [Kind.BOOLEAN, Kind.TEXT]
+    kinds += [Kind.BOOLEAN, Kind.ARRAY]
     query = identified_by_result(f"SELECT c0, c1, c2, path AS c3 FROM {name}", kinds, reads)
     return name, definition, replace(query, sql=f"SELECT c0, c1, c2 FROM {name}", outputs=query.outputs[:3],
                                      idioms=("{2}",))
