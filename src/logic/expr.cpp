@@ -9,6 +9,8 @@
 namespace icsimp::logic {
 namespace {
 
+void (*current_watchdog)() = nullptr;
+
 Expr connective(Kind kind, const Exprs& args) {
   const bool neutral = kind == Kind::all_of;
   Exprs kept;
@@ -47,7 +49,10 @@ Pattern& Pattern::add_hole(std::size_t argument) {
   return *this;
 }
 
+void set_watchdog(void (*watchdog)()) { current_watchdog = watchdog; }
+
 void check_limits(std::size_t size, std::size_t depth) {
+  if (current_watchdog) current_watchdog();
   const char* hint = "Split the rule into several smaller constraints.";
   if (depth > max_depth) {
     throw UserError(sqlstate::statement_too_complex, "definition is nested too deeply once its views are expanded",
@@ -63,7 +68,7 @@ void check_limits(std::size_t size, std::size_t depth) {
 Expr make(Node node) {
   node.size = 1 + (node.query ? node.query->size : 0);
   node.depth = 1 + (node.query ? node.query->depth : 0);
-  node.pure = !node.query && node.kind != Kind::aggregate && node.kind != Kind::window && !node.returns_set;
+  node.pure = !node.query && node.kind != Kind::aggregate && node.kind != Kind::window && !node.returns_set && !node.hides_subquery;
   for (const Expr& arg : node.args) {
     node.size += arg->size;
     node.depth = std::max(node.depth, arg->depth + 1);

@@ -36,7 +36,7 @@ enum class Kind {
   opaque,      // pattern over args
   relabel,     // args[0] seen as a binary-compatible type
   comparison,  // args[0] op args[1]
-  same,        // args[0] = args[1], with NULL equal to NULL; only ever asserted, never negated
+  same,        // args[0] = args[1], with NULL equal to NULL; may be NULL in place of false
   all_of,
   any_of,
   negation,
@@ -70,6 +70,7 @@ struct Node {
   bool not_null = false;
   bool counts = false;       // count(): it only grows with more rows
   bool returns_set = false;  // here or in an argument
+  bool hides_subquery = false;  // in its pattern, one that reads no table
   // For `args[0] = ANY (args[1])`, or a function that lists the members of args[0]: an indexable test
   // that container {1} holds member {0}.
   std::shared_ptr<const Pattern> membership{};
@@ -85,6 +86,9 @@ struct Node {
 inline constexpr std::size_t max_depth = 1200;
 inline constexpr std::size_t max_size = 1000000;
 void check_limits(std::size_t size, std::size_t depth);
+
+// Called now and then while trees are built, so that it can cancel a long compilation by throwing.
+void set_watchdog(void (*watchdog)());
 
 Expr make(Node node);
 Expr with_args(const Expr& expr, Exprs args);

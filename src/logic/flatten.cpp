@@ -11,6 +11,14 @@ bool has_only_columns(const Query& query) {
   return std::ranges::all_of(query.outputs, [](const Output& output) { return output.value->kind == Kind::column; });
 }
 
+bool passes_outer_value(const Query& query) {
+  const Aliases own = aliases_of(query.from);
+  return std::ranges::any_of(query.outputs, [&](const Output& output) {
+    const Aliases used = free_aliases(output.value);
+    return !used.empty() && !overlap(used, own);
+  });
+}
+
 bool has_subquery_after_grouping(const Query& query) {
   bool found = false;
   const Visit look{.on_expr = [&](const Expr& expr) {
@@ -28,6 +36,8 @@ bool can_merge(const Query& parent, const Source& source) {
   if (child.order || parent.grouping_sets) return false;
   // The ON clause of a nested outer join cannot see the sources beside that join.
   if (has_outer_join(child.from) && !free_aliases(child).empty()) return false;
+  // An aggregate of nothing but outer columns would belong to the outer query.
+  if (parent.grouped && passes_outer_value(child)) return false;
   if (has_only_columns(child)) return true;
   // A literal in ORDER BY is a column number, and a subquery can read a grouped column but no grouped expression.
   return !parent.order && !(parent.grouped && has_subquery_after_grouping(parent));

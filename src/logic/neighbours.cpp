@@ -10,7 +10,7 @@ std::string fresh_alias(const Trace& trace, const std::string& alias) {
 
 Expr membership_test(const Expr& holder, const Expr& member, const Expr& container, const TypePtr& member_type) {
   if (!holder->membership || !member->type->same_as(*member_type) || !container->pure) return nullptr;
-  return opaque(*holder->membership, {member, container}, boolean_type());
+  return make({.pattern = *holder->membership, .args = {member, container}, .op = {.sql = "@>"}});
 }
 
 Neighbours::Neighbours(Trace& trace, const Block& block, const Source* traced, const std::vector<Known>& values)
@@ -90,7 +90,6 @@ void Neighbours::add_memberships(const Block& block) {
     const Expr member = resolve(listed).value;
     const Expr container = resolve(source.call->args.at(0)).value;
     if (!member || !container || free_aliases(container).contains(changed_row)) continue;
-    if (member->kind == Kind::column && member->alias != changed_row && !member->not_null) continue;
     // A NULL member is listed, yet never contained.
     if (const Expr test = membership_test(source.call, member, container, listed->type)) {
       const bool joined = std::ranges::any_of(trace_.near.conditions, [&](const Expr& condition) {

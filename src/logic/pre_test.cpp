@@ -20,6 +20,15 @@ const std::vector<QueryPtr>& rows_of(const Change& change, const TablePtr& table
   return direction == Direction::gained ? found->second.gained : found->second.lost;
 }
 
+// Each of the copies of a rule in one query must have aliases of its own.
+Query with_own_aliases(const Query& query, const std::string& suffix) {
+  std::map<std::string, std::string> aliases;
+  Visit{.on_source = [&](const Source& source) {
+    aliases.try_emplace(source.alias, "_" + suffix + std::to_string(aliases.size()));
+  }}(query);
+  return renaming(std::move(aliases))(query);
+}
+
 // Violations that the change may add, of which some may have been there before.
 class Candidates {
  public:
@@ -52,7 +61,7 @@ class Candidates {
     settled.insert(atom.alias);
     for (const QueryPtr& rows : change.gained) {
       Query filled = query;
-      filled.from.sources[atoms_[next]] = subquery_source(atom.alias, rows);
+      filled.from.sources[atoms_[next]] = subquery_source(atom.alias, make(with_own_aliases(*rows, atom.alias + "_")));
       unfold(filled, next + 1, settled, true);
     }
     Query stored = query;
@@ -115,15 +124,6 @@ Expr count_like(const Denial& denial, const Query& cases, const Source& row) {
 Expr has_grown(const Denial& denial, const Change& change, const Source& row) {
   return opaque("({0} > {1})",
                 {count_like(denial, after(denial.cases, change), row), count_like(denial, denial.cases, row)});
-}
-
-// Each of the copies of a rule in one query must have aliases of its own.
-Query with_own_aliases(const Query& query, const std::string& suffix) {
-  std::map<std::string, std::string> aliases;
-  Visit{.on_source = [&](const Source& source) {
-    aliases.try_emplace(source.alias, "_" + suffix + std::to_string(aliases.size()));
-  }}(query);
-  return renaming(std::move(aliases))(query);
 }
 
 Query keep_new(const Denial& denial, const Change& change, const Query& candidates) {

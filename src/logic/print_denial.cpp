@@ -179,4 +179,6 @@ class DenialPrinter {
 
 std::string to_denial(const Query& query) { return "<- " + DenialPrinter(query).body(query.from); }
 
+std::string to_denial(const PreTest& test) { return to_denial(test.denial) + (test.only_if_new ? ", not violated before" : ""); }
+
 }  // namespace icsimp::logic

@@ -23,7 +23,18 @@ Query keep_outputs(Query query, const std::vector<bool>& wanted) {
   return query;
 }
 
+void prune_dependents(Query& query) {
+  if (query.dependents.empty()) return;
+  ColumnNames read;
+  for (const Output& output : query.outputs) collect_columns(output.value, read);
+  for (const Expr& clause : {all_of(query.having), all_of(query.distinct_on), query.order}) {
+    if (clause) collect_columns(clause, read);
+  }
+  std::erase_if(query.dependents, [&](const Expr& dependent) { return !read.contains(name_of(dependent)); });
+}
+
 void prune_sources(Query& query) {
+  prune_dependents(query);
   ColumnNames read;
   collect_columns(query, read);
   for (Source* source : leaves_of(query.from)) {
@@ -39,7 +50,7 @@ void prune_sources(Query& query) {
 Query prune(Query query) { return Rewrite{.enter = prune_sources}(std::move(query)); }
 
 Query strip_for_exists(Query query) {
-  if (query.form != Form::select) return wrap(make(std::move(query)), "_set");
+  if (query.form != Form::select) return {.from = {{subquery_source("_set", make(std::move(query)))}}};
   if (query.limit || returns_sets(query)) return query;
   query.outputs.clear();
   query.distinct = false;

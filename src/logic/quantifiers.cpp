@@ -53,13 +53,14 @@ Expr has_no_match(const Query& rows) {
   return all_of(parts);
 }
 
-// `NOT a <> b` comes from <> ALL, which is NOT IN by another name.
+// Prefers an equality, which tests can follow and indexes can serve.
 Expr negate(const Expr& expr) {
-  if (expr->kind == Kind::comparison && expr->op.relation == Relation::unequal) {
-    const Type& type = *expr->args[0]->type;
-    if (type.same_as(*expr->args[1]->type) && expr->op.agrees_with(type.equality)) {
-      return compare(expr->args[0], type.equality, expr->args[1]);
-    }
+  if (expr->kind == Kind::same) return negation(is_true(expr));
+  if (expr->kind == Kind::comparison && expr->op.agrees_with(expr->args[0]->type->equality) &&
+      expr->args[0]->type->same_as(*expr->args[1]->type)) {
+    const Expr& left = expr->args[0];
+    if (expr->op.relation == Relation::unequal) return compare(left, left->type->equality, expr->args[1]);
+    if (expr->op.relation == Relation::distinct && expr->pure) return same(left, expr->args[1]);
   }
   return negation(expr);
 }

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "enforce/judge.h"
+
+namespace icsimp::enforce {
+
+// The locks that keep clashing transactions from validating at the same time. They are gathered first and taken in
+// one global order, each once, so they cannot deadlock among themselves.
+class CommitLocks {
+ public:
+  void add(Program& program, const Stretch& stretch);
+  void acquire() const;
+
+ private:
+  enum class Level : std::uint16_t { denial, key };
+
+  struct Target {
+    Oid view;
+    std::uint16_t denial;
+    Level level;
+    uint32 key;
+
+    auto operator<=>(const Target&) const = default;
+  };
+
+  void add_denial(Program& program, std::size_t position, const Stretch& stretch);
+
+  std::vector<std::pair<Target, LOCKMODE>> requests_;
+  std::size_t keys_ = 0;
+};
+
+}  // namespace icsimp::enforce

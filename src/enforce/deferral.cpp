@@ -1,0 +1,82 @@
+// The server keeps the modes that SET CONSTRAINTS sets to itself. To learn one, queue an event for the constraint's
+// trigger and see whether it fires at once. A subtransaction takes the event away again, because a pending one would
+// block TRUNCATE and ALTER TABLE.
+#include "enforce/deferral.h"
+
+#include "pg/memory.h"
+#include "server/triggers.h"
+
+extern "C" {
+#include <catalog/pg_trigger.h>
+#include <commands/trigger.h>
+}
+
+namespace icsimp::enforce {
+namespace {
+
+bool fired = false;
+
+// A TRUNCATE event is the one kind that needs no row.
+void offer_event(Oid table, Oid trigger_id) {
+  EState* state = CreateExecutorState();
+  MemoryContextSwitchTo(state->es_query_cxt);
+  Relation relation = table_open(table, AccessShareLock);
+  ResultRelInfo* target = makeNode(ResultRelInfo);
+  InitResultRelInfo(target, relation, 0, nullptr, 0);
+  TriggerDesc* triggers = target->ri_TrigDesc;
+  while (triggers->numtriggers > 1 && triggers->triggers->tgoid != trigger_id) {
+    ++triggers->triggers;
+    --triggers->numtriggers;
+  }
+  triggers->numtriggers = 1;
+  triggers->trig_truncate_after_statement = true;
+  triggers->triggers->tgtype = TRIGGER_TYPE_TRUNCATE;
+  triggers->triggers->tgqual = nullptr;
+  triggers->triggers->tgenabled = TRIGGER_FIRES_ALWAYS;
+
+  AfterTriggerBeginQuery();
+  ExecASTruncateTriggers(state, target);
+  AfterTriggerEndQuery(state);
+  ExecCloseResultRelations(state);
+  ExecResetTupleTable(state->es_tupleTable, false);
+  table_close(relation, NoLock);
+}
+
+}  // namespace
+
+std::optional<bool> ask_whether_deferred(Oid view) {
+  const pg::Scratch scratch;
+  const std::vector<server::InstalledTrigger> triggers = server::installed_triggers(view);
+  const auto trigger = std::ranges::find(triggers, server::Duty::deferral, &server::InstalledTrigger::duty);
+  if (trigger == triggers.end()) return std::nullopt;
+
+  ResourceOwner owner = CurrentResourceOwner;
+  MemoryContext memory = CurrentMemoryContext;
+  const auto roll_back = [&] {
+    MemoryContextSwitchTo(memory);
+    pg::call(RollbackAndReleaseCurrentSubTransaction);
+    MemoryContextSwitchTo(memory);
+    CurrentResourceOwner = owner;
+  };
+  fired = false;
+  pg::call(BeginInternalSubTransaction, nullptr);
+  try {
+    pg::call(offer_event, trigger->table, trigger->id);
+  } catch (const pg::Error& error) {
+    MemoryContextSwitchTo(memory);
+    const std::string code = unpack_sql_state(error.data->sqlerrcode);
+    const std::string message = error.what();
+    roll_back();
+    pg::raise({.sqlstate = code.c_str(), .message = message});
+  }
+  roll_back();
+  return !fired;
+}
+
+}  // namespace icsimp::enforce
+
+ICSIMP_FUNCTION(icsimp_deferral) {
+  if (!CALLED_AS_TRIGGER(fcinfo)) throw icsimp::UserError("39P01", "icsimp.deferral() may only be called as a trigger");
+  icsimp::enforce::fired = true;
+  return PointerGetDatum(nullptr);
+}

@@ -1,0 +1,391 @@
+#include "enforce/direct_probe.h"
+
+#include "pg/catalog.h"
+#include "pg/nodes.h"
+
+extern "C" {
+#include <access/relscan.h>
+#include <access/tableam.h>
+#include <access/visibilitymap.h>
+#include <executor/nodeIndexscan.h>
+#include <optimizer/clauses.h>
+#include <optimizer/optimizer.h>
+#include <parser/parsetree.h>
+#include <storage/bufmgr.h>
+#include <storage/predicate.h>
+}
+
+namespace icsimp::enforce {
+namespace {
+
+using pg::as_node;
+using pg::call;
+using pg::items;
+
+std::uint64_t current_round = 0;
+
+// One plan node. Steps are plain data in the machine's arena, as the server may longjmp out of any of them.
+struct Step {
+  Plan* plan;
+  Step* outer;
+  Step* inner;
+  ExprContext* context;
+  ExprState* gate;  // tested once, before the first row
+  ExprState* match;  // a join's condition, or a lossy index's recheck
+  ExprState* filter;
+  ProjectionInfo* projection;  // null when nobody reads the row
+  List* init_steps;            // with plan->initPlan
+
+  Oid table_id;
+  Oid index_id;
+  ScanKey keys;
+  int key_count;
+  IndexRuntimeKeyInfo* runtime_keys;
+  int runtime_key_count;
+  ExprContext* key_context;
+  TupleTableSlot* table_slot;
+  TupleTableSlot* index_slot;  // for an index-only scan
+  Relation table;
+  Relation index;
+  IndexScanDesc scan;
+  Buffer visibility_map;
+
+  bool started;
+  bool needs_outer;
+  TupleTableSlot* current;
+};
+
+bool has_unsupported_node(Node* node, void* context) {
+  if (!node) return false;
+  if (IsA(node, Aggref)) return castNode(Aggref, node)->aggfnoid != F_COUNT_ || castNode(Aggref, node)->aggfilter;
+  return IsA(node, SubPlan) || IsA(node, AlternativeSubPlan) || IsA(node, GroupingFunc) ||
+         (IsA(node, Var) && castNode(Var, node)->varattno <= 0) ||
+         expression_tree_walker(node, pg::callback(has_unsupported_node), context);
+}
+
+bool are_simple(std::initializer_list<void*> exprs) {
+  return std::ranges::none_of(exprs, [](void* expr) { return call(has_unsupported_node, as_node(expr), nullptr); });
+}
+
+bool are_plain_keys(const List* conditions) {
+  return std::ranges::all_of(items<Node>(conditions), [](Node* key) { return IsA(key, OpExpr) || IsA(key, NullTest); });
+}
+
+// Every row has the same group key when the scan below fixes the index's leading columns, and these are the key.
+bool has_one_group(const Agg* node) {
+  if (node->numCols == 0) return true;
+  const Plan* below = node->plan.lefttree;
+  if (node->aggstrategy != AGG_SORTED || !IsA(below, IndexOnlyScan)) return false;
+  const auto* scan = castNode(IndexOnlyScan, below);
+  for (int i = 0; i < node->numCols; ++i) {
+    const Expr* key = items<TargetEntry>(below->targetlist).at(static_cast<std::size_t>(node->grpColIdx[i]) - 1)->expr;
+    const bool is_fixed = std::ranges::any_of(items<Node>(scan->indexqual), [&](Node* condition) {
+      if (!IsA(condition, OpExpr)) return false;
+      const auto* test = castNode(OpExpr, condition);
+      return test->opno == node->grpOperators[i] && test->inputcollid == node->grpCollations[i] &&
+             call(equal, linitial(test->args), key);
+    });
+    if (!is_fixed) return false;
+  }
+  return true;
+}
+
+bool is_supported(const Plan* node, const PlannedStmt* plan) {
+  if (!node) return true;
+  for (const SubPlan* init : items<SubPlan>(node->initPlan)) {
+    const bool yields_one_value = init->subLinkType == EXISTS_SUBLINK || init->subLinkType == EXPR_SUBLINK;
+    const auto* inner = static_cast<Plan*>(list_nth(plan->subplans, init->plan_id - 1));
+    if (!yields_one_value || init->parParam != NIL || !is_supported(inner, plan)) return false;
+    // Only a total is sure to have exactly one row, and evaluating it early cannot fail.
+    if (init->subLinkType == EXPR_SUBLINK && !(IsA(inner, Agg) && castNode(Agg, inner)->aggstrategy == AGG_PLAIN && inner->qual == NIL)) return false;
+  }
+  if (!are_simple({node->targetlist, node->qual}) || !is_supported(node->lefttree, plan) || !is_supported(node->righttree, plan)) {
+    return false;
+  }
+  switch (nodeTag(node)) {
+    case T_Result:
+      return are_simple({castNode(Result, node)->resconstantqual});
+    case T_NestLoop: {
+      const Join& join = castNode(NestLoop, node)->join;
+      return (join.jointype == JOIN_INNER || join.jointype == JOIN_SEMI || join.jointype == JOIN_ANTI) && are_simple({join.joinqual});
+    }
+    case T_IndexScan: {
+      const auto* scan = castNode(IndexScan, node);
+      return scan->indexorderby == NIL && are_plain_keys(scan->indexqual) && are_simple({scan->indexqual, scan->indexqualorig});
+    }
+    case T_IndexOnlyScan: {
+      const auto* scan = castNode(IndexOnlyScan, node);
+      // A btree stores a name as a C string, which the executor has to pad.
+      const bool has_name = std::ranges::any_of(items<TargetEntry>(scan->indextlist), [](const TargetEntry* column) {
+        return call(getBaseType, call(exprType, as_node(column->expr))) == NAMEOID;
+      });
+      return !has_name && scan->indexorderby == NIL && are_plain_keys(scan->indexqual) && are_simple({scan->indexqual});
+    }
+    case T_Agg: {
+      const auto* total = castNode(Agg, node);
+      return total->groupingSets == NIL && total->aggsplit == AGGSPLIT_SIMPLE && total->aggstrategy != AGG_HASHED && has_one_group(total);
+    }
+    case T_SubqueryScan:
+      return is_supported(castNode(SubqueryScan, node)->subplan, plan);
+    default:
+      return false;
+  }
+}
+
+}  // namespace
+
+struct DirectProbe::Machine {
+  pg::Arena arena;
+  PlannedStmt* plan = nullptr;
+  ParamListInfo parameters = nullptr;
+  ParamExecData* slots = nullptr;  // the plan's own parameters, then the count of an aggregate
+  int count_slot = 0;
+  Step* root = nullptr;
+  List* scans = NIL;
+  Snapshot snapshot = nullptr;  // set while scans are open
+  std::uint64_t round = 0;
+  MemoryContext scan_memory = nullptr;
+
+  ExprContext* new_context() const {
+    ExprContext* context = CreateStandaloneExprContext();
+    context->ecxt_param_list_info = parameters;
+    context->ecxt_param_exec_vals = slots;
+    return context;
+  }
+
+  static Node* read_count(Node* node, Machine* machine) {
+    if (!node) return nullptr;
+    if (!IsA(node, Aggref)) return expression_tree_mutator(node, pg::callback(read_count), machine);
+    Param* count = makeNode(Param);
+    count->paramkind = PARAM_EXEC;
+    count->paramid = machine->count_slot;
+    count->paramtype = INT8OID;
+    count->paramtypmod = -1;
+    return as_node(count);
+  }
+
+  void build_scan(Step* step, Oid index_id, List* conditions, List* recheck) {
+    step->table_id = rt_fetch(reinterpret_cast<Scan*>(step->plan)->scanrelid, plan->rtable)->relid;
+    step->index_id = index_id;
+    Relation table = table_open(step->table_id, AccessShareLock);
+    Relation index = index_open(index_id, AccessShareLock);
+    ExecIndexBuildScanKeys(nullptr, index, conditions, false, &step->keys, &step->key_count, &step->runtime_keys,
+                           &step->runtime_key_count, nullptr, nullptr);
+    step->key_context = new_context();
+    step->match = ExecInitQual(recheck, nullptr);
+    step->table_slot = MakeSingleTupleTableSlot(CreateTupleDescCopyConstr(RelationGetDescr(table)), table_slot_callbacks(table));
+    index_close(index, NoLock);
+    table_close(table, NoLock);
+    scans = lappend(scans, step);
+  }
+
+  Step* build(Plan* node, bool is_read) {
+    auto* step = static_cast<Step*>(palloc0(sizeof(Step)));
+    step->plan = node;
+    step->context = new_context();
+    step->filter = ExecInitQual(reinterpret_cast<List*>(read_count(as_node(node->qual), this)), nullptr);
+    if (is_read) {
+      TupleTableSlot* result = MakeSingleTupleTableSlot(ExecTypeFromTL(node->targetlist), &TTSOpsVirtual);
+      auto* targets = reinterpret_cast<List*>(read_count(as_node(node->targetlist), this));
+      step->projection = ExecBuildProjectionInfo(targets, step->context, result, nullptr, nullptr);
+    }
+    for (int i = 0; i < list_length(node->initPlan); ++i) {
+      const auto* init = static_cast<SubPlan*>(list_nth(node->initPlan, i));
+      auto* inner = static_cast<Plan*>(list_nth(plan->subplans, init->plan_id - 1));
+      step->init_steps = lappend(step->init_steps, build(inner, init->subLinkType == EXPR_SUBLINK));
+    }
+    Plan* outer = IsA(node, SubqueryScan) ? castNode(SubqueryScan, node)->subplan : node->lefttree;
+    if (outer) step->outer = build(outer, true);
+    if (node->righttree) step->inner = build(node->righttree, true);
+
+    if (IsA(node, Result)) step->gate = ExecInitQual(reinterpret_cast<List*>(castNode(Result, node)->resconstantqual), nullptr);
+    if (IsA(node, NestLoop)) step->match = ExecInitQual(castNode(NestLoop, node)->join.joinqual, nullptr);
+    if (IsA(node, Agg)) step->current = MakeSingleTupleTableSlot(ExecTypeFromTL(outer->targetlist), &TTSOpsVirtual);
+    if (IsA(node, IndexScan)) {
+      const auto* scan = castNode(IndexScan, node);
+      build_scan(step, scan->indexid, scan->indexqual, scan->indexqualorig);
+    } else if (IsA(node, IndexOnlyScan)) {
+      const auto* scan = castNode(IndexOnlyScan, node);
+      build_scan(step, scan->indexid, scan->indexqual, scan->recheckqual);
+      step->index_slot = MakeSingleTupleTableSlot(ExecTypeFromTL(scan->indextlist), &TTSOpsVirtual);
+    }
+    return step;
+  }
+
+  // Like the executor, runs an init plan before its value is needed, but not when the node is never reached.
+  void start(Step* step) {
+    for (int i = 0; i < list_length(step->init_steps); ++i) {
+      const auto* init = static_cast<SubPlan*>(list_nth(step->plan->initPlan, i));
+      auto* inner = static_cast<Step*>(list_nth(step->init_steps, i));
+      ParamExecData& value = slots[linitial_int(init->setParam)];
+      inner->started = false;
+      TupleTableSlot* row = next(inner);
+      value = {nullptr, BoolGetDatum(row != nullptr), false};
+      if (init->subLinkType == EXPR_SUBLINK) value.value = slot_getattr(row, 1, &value.isnull);
+    }
+    step->started = true;
+    step->needs_outer = true;
+    if (step->outer) step->outer->started = false;
+    if (!step->table_slot) return;
+
+    ResetExprContext(step->key_context);
+    ExecIndexEvalRuntimeKeys(step->key_context, step->runtime_keys, step->runtime_key_count);
+    if (!step->scan) {
+      step->table = table_open(step->table_id, NoLock);
+      step->index = index_open(step->index_id, AccessShareLock);
+      step->scan = index_beginscan(step->table, step->index, snapshot, step->key_count, 0);
+      step->scan->xs_want_itup = step->index_slot != nullptr;
+    }
+    index_rescan(step->scan, step->keys, step->key_count, nullptr, 0);
+  }
+
+  bool next_from_index_alone(Step* step) const {
+    IndexScanDesc scan = step->scan;
+    ItemPointer row = nullptr;
+    while ((row = index_getnext_tid(scan, ForwardScanDirection))) {
+      CHECK_FOR_INTERRUPTS();
+      if (VM_ALL_VISIBLE(step->table, ItemPointerGetBlockNumber(row), &step->visibility_map)) {
+        PredicateLockPage(step->table, ItemPointerGetBlockNumber(row), snapshot);
+        break;
+      }
+      if (index_fetch_heap(scan, step->table_slot)) break;
+    }
+    if (!row) return false;
+    TupleTableSlot* slot = ExecClearTuple(step->index_slot);
+    if (scan->xs_hitup) {
+      heap_deform_tuple(scan->xs_hitup, scan->xs_hitupdesc, slot->tts_values, slot->tts_isnull);
+    } else {
+      index_deform_tuple(scan->xs_itup, scan->xs_itupdesc, slot->tts_values, slot->tts_isnull);
+    }
+    step->context->ecxt_scantuple = ExecStoreVirtualTuple(slot);
+    return true;
+  }
+
+  bool next_from_scan(Step* step) const {
+    step->context->ecxt_scantuple = step->table_slot;
+    while (step->index_slot ? next_from_index_alone(step) : index_getnext_slot(step->scan, ForwardScanDirection, step->table_slot)) {
+      if (!step->scan->xs_recheck || ExecQualAndReset(step->match, step->context)) return true;
+      CHECK_FOR_INTERRUPTS();
+    }
+    return false;
+  }
+
+  bool next_from_join(Step* step) {
+    const auto* loop = castNode(NestLoop, step->plan);
+    ExprContext* context = step->context;
+    for (;;) {
+      if (step->needs_outer) {
+        if (!(context->ecxt_outertuple = next(step->outer))) return false;
+        for (int i = 0; i < list_length(loop->nestParams); ++i) {
+          const auto* passed = static_cast<NestLoopParam*>(list_nth(loop->nestParams, i));
+          ParamExecData& value = slots[passed->paramno];
+          value.value = slot_getattr(context->ecxt_outertuple, passed->paramval->varattno, &value.isnull);
+        }
+        step->inner->started = false;
+      }
+      do {
+        context->ecxt_innertuple = next(step->inner);
+      } while (context->ecxt_innertuple && !ExecQualAndReset(step->match, context));
+      const bool matched = context->ecxt_innertuple != nullptr;
+      step->needs_outer = !matched || loop->join.jointype != JOIN_INNER || loop->join.inner_unique;
+      if (matched != (loop->join.jointype == JOIN_ANTI)) return true;
+    }
+  }
+
+  bool next_total(Step* step) {
+    if (!std::exchange(step->needs_outer, false)) return false;
+    int64 count = 0;
+    while (TupleTableSlot* row = next(step->outer)) {
+      if (count++ == 0) ExecCopySlot(step->current, row);
+    }
+    slots[count_slot] = {nullptr, Int64GetDatum(count), false};
+    step->context->ecxt_outertuple = step->current;
+    return count > 0 || castNode(Agg, step->plan)->aggstrategy == AGG_PLAIN;
+  }
+
+  bool advance(Step* step) {
+    switch (nodeTag(step->plan)) {
+      case T_NestLoop:
+        return next_from_join(step);
+      case T_Agg:
+        return next_total(step);
+      case T_SubqueryScan:
+        return (step->context->ecxt_scantuple = next(step->outer)) != nullptr;
+      case T_Result:
+        if (std::exchange(step->needs_outer, false)) {
+          if (!ExecQual(step->gate, step->context)) return false;
+          if (!step->outer) return true;
+        }
+        return step->outer && (step->context->ecxt_outertuple = next(step->outer));
+      default:
+        return next_from_scan(step);
+    }
+  }
+
+  // Never called again after it has returned null, unless the step is restarted.
+  TupleTableSlot* next(Step* step) {
+    if (!step->started) start(step);
+    for (;;) {
+      CHECK_FOR_INTERRUPTS();
+      ResetExprContext(step->context);
+      if (!advance(step)) return nullptr;
+      if (!ExecQual(step->filter, step->context)) continue;
+      static TupleTableSlot unread{};
+      return step->projection ? ExecProject(step->projection) : &unread;
+    }
+  }
+
+  void close() {
+    for (int i = 0; i < list_length(scans); ++i) {
+      auto* step = static_cast<Step*>(list_nth(scans, i));
+      if (!step->scan) continue;
+      ExecClearTuple(step->table_slot);
+      if (BufferIsValid(step->visibility_map)) ReleaseBuffer(std::exchange(step->visibility_map, InvalidBuffer));
+      index_endscan(std::exchange(step->scan, nullptr));
+      index_close(step->index, NoLock);
+      table_close(step->table, NoLock);
+    }
+    MemoryContextReset(scan_memory);
+    snapshot = nullptr;
+  }
+};
+
+DirectProbe::DirectProbe(PlannedStmt* plan, ParamListInfo parameters) : plan_(plan), parameters_(parameters) {}
+DirectProbe::~DirectProbe() = default;
+
+std::unique_ptr<DirectProbe> DirectProbe::for_plan(PlannedStmt* plan, ParamListInfo parameters) {
+  if (!is_supported(plan->planTree, plan)) return nullptr;
+  return std::unique_ptr<DirectProbe>(new DirectProbe(plan, parameters));
+}
+
+bool DirectProbe::has_row(Snapshot snapshot) {
+  if (machine_ && machine_->snapshot && machine_->round != current_round) machine_.reset();
+  if (!machine_) {
+    auto machine = std::make_unique<Machine>();
+    const pg::InContext memory(machine->arena.get());
+    machine->plan = plan_;
+    machine->parameters = parameters_;
+    machine->count_slot = list_length(plan_->paramExecTypes);
+    call([&] {
+      machine->slots = static_cast<ParamExecData*>(palloc0(sizeof(ParamExecData) * (machine->count_slot + 1)));
+      machine->scan_memory = AllocSetContextCreate(CurrentMemoryContext, "icsimp scans", 64 * 1024, 8 * 1024, 1024 * 1024);
+      machine->root = machine->build(plan_->planTree, false);
+    });
+    machine_ = std::move(machine);
+  }
+  const pg::InContext memory(machine_->scan_memory);
+  machine_->snapshot = snapshot;
+  machine_->round = current_round;
+  machine_->root->started = false;
+  return call([&] { return machine_->next(machine_->root) != nullptr; });
+}
+
+void DirectProbe::close() {
+  if (!machine_ || !machine_->snapshot) return;
+  if (machine_->round != current_round) return machine_.reset();
+  call([&] { machine_->close(); });
+}
+
+void forget_open_probes() { ++current_round; }
+
+}  // namespace icsimp::enforce

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+// Switches and counters for diagnosis. None of them changes a verdict.
+namespace icsimp::enforce {
+
+enum PostTestChoice { choose_by_cost, choose_simplified, choose_full };
+
+inline int post_test_choice = choose_by_cost;  // icsimp.post_test
+inline bool use_direct_probes = true;          // icsimp.direct_probes
+
+enum class Counter {
+  pre_tests,
+  probes,
+  direct_probes,
+  case_lookups,
+  full_comparisons,
+  commit_validations,
+  commit_validations_skipped,
+  plans,
+  compilations,
+};
+
+inline constexpr std::array counter_names{"pre_tests",        "probes",
+                                          "direct_probes",    "case_lookups",
+                                          "full_comparisons", "commit_validations",
+                                          "commit_validations_skipped", "plans",
+                                          "compilations"};
+inline std::array<std::int64_t, counter_names.size()> counters{};
+
+inline void count(Counter counter) { ++counters[static_cast<std::size_t>(counter)]; }
+
+}  // namespace icsimp::enforce

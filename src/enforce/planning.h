@@ -1,0 +1,22 @@
+#pragma once
+
+#include "enforce/row.h"
+
+// From generated SQL to a plan, in the current memory context.
+namespace icsimp::enforce {
+
+// Parameters take the types and collations of the columns that they stand for.
+Query* analyse(const std::string& sql, const Types& parameters);
+
+enum class Reach {
+  near_change,  // prefer indexes whatever the statistics say: the table may grow, and few rows are wanted
+  everything,
+  indexes_at_any_cost,  // to see which are missing
+};
+
+PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach);
+
+// The range table entries that a plan reads from end to end.
+std::vector<const RangeTblEntry*> scanned_whole(const PlannedStmt* plan);
+
+}  // namespace icsimp::enforce

@@ -1,0 +1,185 @@
+#include "enforce/program.h"
+
+#include "logic/pre_test.h"
+#include "logic/print_sql.h"
+#include "pg/catalog.h"
+
+extern "C" {
+#include <access/hash.h>
+#include <utils/inval.h>
+#include <utils/rls.h>
+}
+
+namespace icsimp::enforce {
+namespace {
+
+using pg::call;
+
+PatternProgram prepare_pattern(const server::Rule& rule, const logic::Denial& denial, std::size_t position) {
+  const logic::UpdatePattern& pattern = denial.patterns[position];
+  const std::size_t table = rule.position_of(pattern.table);
+  const server::WatchedTable& watched = rule.tables[table];
+  const Types row = logged_types(watched);
+  logic::PostTest test = logic::derive_post_test(pattern, watched.logged);
+
+  logic::Exprs key;
+  if (!denial.claims.empty()) {
+    const logic::Rewrite from_row = logic::row_as_parameters(*watched.table, watched.logged);
+    for (const logic::LockKeyPart& part : denial.claims[position].key) key.push_back(from_row(part.value));
+  }
+  PatternProgram program{.table = table,
+                         .log = log_index(table, pattern.direction),
+                         .subsumed = denial.subsumed[position],
+                         .deciding = test.deciding,
+                         .guards = {test.guards, row},
+                         .values = {test.values_query ? logic::Exprs() : test.values, row},
+                         .values_query = std::nullopt,
+                         .probe = {std::move(test.probe), types_of(test.values), Reach::near_change},
+                         .lock_key = {key, row}};
+  if (test.values_query) program.values_query.emplace(std::move(*test.values_query), row, Reach::near_change);
+  return program;
+}
+
+// The hash functions of one operator family agree across its types.
+void prepare_hashes(PatternProgram& program, const logic::LockClaim& claim, MemoryContext memory) {
+  program.hashes.resize(claim.key.size());
+  for (std::size_t i = 0; i < claim.key.size(); ++i) {
+    const logic::LockKeyPart& part = claim.key[i];
+    const Oid function = call(get_opfamily_proc, part.op.hash_family, part.operand_type, part.operand_type,
+                              static_cast<int16>(HASHSTANDARD_PROC));
+    call(fmgr_info_cxt, function, &program.hashes[i], memory);
+  }
+}
+
+void verify_query(const Prepared& prepared) {
+  const pg::Scratch scratch;
+  analyse(logic::to_sql(prepared.final_query()), prepared.parameters());
+}
+
+}  // namespace
+
+Types logged_types(const server::WatchedTable& watched) {
+  Types types;
+  for (const std::size_t position : watched.logged) types.push_back(watched.table->columns[position].type);
+  return types;
+}
+
+Types pre_test_parameters(const server::WatchedTable& watched) {
+  const Types row = logged_types(watched);
+  Types types = row;
+  types.insert(types.end(), row.begin(), row.end());
+  types.insert(types.end(), {logic::oid_type(), logic::tid_type()});
+  return types;
+}
+
+Row Feed::project(Row stored) {
+  for (std::size_t i = 0; i < columns.size(); ++i) buffer.set(i, stored, columns[i]);
+  return buffer.row();
+}
+
+Program::Program(server::Rule compiled) : rule(std::move(compiled)) {
+  const pg::InContext memory(arena_.get());
+  for (const server::WatchedTable& watched : rule.tables) log_layouts.push_back(layout_of(logged_types(watched)));
+  for (const logic::Denial& denial : rule.denials) {
+    DenialProgram program{{},
+                          {denial.cases, {}, Reach::everything},
+                          {logic::lookup_query(denial, denial.cases), output_types(denial.identities), Reach::near_change},
+                          std::vector<bool>(denial.identity_size)};
+    for (const bool downwards : denial.gap_grows_downwards) program.descending.push_back(!downwards);
+    for (std::size_t i = 0; i < denial.patterns.size(); ++i) {
+      program.patterns.push_back(prepare_pattern(rule, denial, i));
+      if (!denial.claims.empty()) prepare_hashes(program.patterns.back(), denial.claims[i], arena_.get());
+    }
+    denials.push_back(std::move(program));
+  }
+}
+
+std::vector<Feed>& Program::feeds_of(Oid relation) {
+  if (const auto known = feeds_.find(relation); known != feeds_.end()) return known->second;
+  std::vector<Feed> feeds;
+  for (std::size_t table = 0; table < rule.tables.size(); ++table) {
+    const server::WatchedTable& watched = rule.tables[table];
+    if (std::ranges::count(watched.members, relation) == 0) continue;
+    Feed& feed = feeds.emplace_back(Feed{table, {}, RowBuffer(watched.logged.size())});
+    for (const std::size_t position : watched.logged) {
+      const auto number = static_cast<AttrNumber>(watched.table->columns[position].number);
+      const AttrNumber own = call([&] { return get_attnum(relation, get_attname(watched.table->id, number, false)); });
+      if (own <= 0) throw std::logic_error("a child table lacks a column of its parent");
+      feed.columns.push_back(static_cast<std::size_t>(own) - 1);
+    }
+  }
+  return feeds_[relation] = std::move(feeds);
+}
+
+std::vector<RowPreTest>& Program::pre_tests_of(std::size_t table, bool has_new, bool has_old) {
+  const std::tuple key(table, has_new, has_old);
+  if (const auto known = pre_tests_.find(key); known != pre_tests_.end()) return known->second;
+  const server::WatchedTable& watched = rule.tables[table];
+  const logic::Change change{{watched.table, logic::row_change(*watched.table, watched.logged, has_new, has_old)}};
+  std::vector<RowPreTest> tests;
+  for (std::size_t denial = 0; denial < rule.denials.size(); ++denial) {
+    for (logic::PreTest& test : logic::derive_pre_tests(rule.denials[denial], change, nullptr)) {
+      tests.push_back({denial, {std::move(test.query), pre_test_parameters(watched), Reach::near_change}});
+    }
+  }
+  return pre_tests_[key] = std::move(tests);
+}
+
+void Program::lock_tables() const {
+  call([&] {
+    for (const Oid member : rule.members) LockRelationOid(member, AccessShareLock);
+    AcceptInvalidationMessages();
+  });
+}
+
+void Program::check_access() {
+  if (access_checked_) return;
+  for (const server::WatchedTable& watched : rule.tables) {
+    const Oid table = watched.table->id;
+    std::vector<int> columns;
+    for (const std::size_t position : watched.logged) columns.push_back(watched.table->columns[position].number);
+    if (pg::may_select(rule.owner, table, columns) && call(check_enable_rls, table, InvalidOid, true) != RLS_ENABLED) continue;
+    throw UserError(sqlstate::insufficient_privilege,
+                    "the owner of constraint \"" + rule.name + "\" cannot read all of table \"" + pg::relation_name(table) + "\"",
+                    "Give the constraint to the table's owner, with ALTER VIEW ... OWNER TO.");
+  }
+  access_checked_ = true;
+}
+
+void Program::verify() {
+  for (std::size_t i = 0; i < denials.size(); ++i) {
+    verify_query(denials[i].lookup);
+    // Only the planner knows whether it can run a FULL JOIN.
+    if (logic::without_full_joins(rule.denials[i].cases).size() != 1) denials[i].cases.cost({});
+    for (const PatternProgram& pattern : denials[i].patterns) {
+      verify_query(pattern.probe);
+      if (pattern.values_query) verify_query(*pattern.values_query);
+    }
+  }
+  for (std::size_t table = 0; rule.declaration.timing == server::Timing::row && table < rule.tables.size(); ++table) {
+    for (const RowPreTest& test : pre_tests_of(table, true, true)) verify_query(test.query);
+  }
+}
+
+std::vector<Oid> Program::log_signature() const {
+  std::vector<Oid> signature;
+  for (const server::WatchedTable& watched : rule.tables) {
+    signature.insert(signature.end(), {InvalidOid, watched.table->id, watched.gains_matter ? 1U : 0U, watched.losses_matter ? 1U : 0U});
+    for (const std::size_t position : watched.logged) {
+      const logic::Column& of = watched.table->columns[position];
+      signature.insert(signature.end(), {static_cast<Oid>(of.number), of.type->id});
+    }
+  }
+  return signature;
+}
+
+std::vector<Oid> Program::case_signature() const {
+  std::vector<Oid> signature;
+  for (const logic::Denial& denial : rule.denials) {
+    signature.push_back(InvalidOid);
+    for (const logic::Output& output : denial.cases.outputs) signature.push_back(output.value->type->id);
+  }
+  return signature;
+}
+
+}  // namespace icsimp::enforce

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "pg/guard.h"
+
+// Finds where a change begins and ends: at the outermost statement that writes. Hooks see most statements, but not
+// the start of those that were already running when this library was loaded.
+namespace icsimp::enforce {
+
+void watch_statements();
+
+// The first command of the change that is writing now.
+CommandId start_of_change();
+bool is_nested_write();
+
+// A row is being written by the statement that owns this memory.
+void note_writer(MemoryContext statement_memory);
+
+// For DDL that moves rows. `statement` is any address that names it.
+void begin_statement(const void* statement);
+void end_statement(const void* statement);
+
+// Gives pending work its verdict, unless a write is still running.
+void between_statements();
+
+// Of an aborted subtransaction, or of all with InvalidSubTransactionId.
+void forget_statements(SubTransactionId aborted);
+
+}  // namespace icsimp::enforce

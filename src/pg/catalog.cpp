@@ -1,0 +1,96 @@
+#include "pg/catalog.h"
+
+#include "pg/nodes.h"
+
+extern "C" {
+#include <catalog/objectaddress.h>
+#include <catalog/pg_inherits.h>
+#include <storage/bufmgr.h>
+}
+
+namespace icsimp::pg {
+namespace {
+
+std::string or_empty(const char* text) { return text ? text : ""; }
+
+}  // namespace
+
+std::string quoted(const std::string& identifier) { return call(quote_identifier, identifier.c_str()); }
+
+std::string literal(const std::string& text) { return call(quote_literal_cstr, text.c_str()); }
+
+std::string relation_name(Oid relation) { return or_empty(call(get_rel_name, relation)); }
+
+std::string schema_name_of(Oid relation) {
+  return or_empty(call([&] { return get_namespace_name_or_temp(get_rel_namespace(relation)); }));
+}
+
+std::string qualified_name(Oid relation) {
+  return quoted(schema_name_of(relation)) + "." + quoted(relation_name(relation));
+}
+
+std::string role_name(Oid role) { return call(GetUserNameFromId, role, false); }
+
+Oid owner_of(Oid relation) { return OpenRelation(relation, NoLock)->rd_rel->relowner; }
+
+bool owns(Oid role, Oid relation) {
+#if PG_VERSION_NUM < 160000
+  return call(pg_class_ownercheck, relation, role);
+#else
+  return call(object_ownercheck, RelationRelationId, relation, role);
+#endif
+}
+
+void require_owner(Oid relation) {
+  if (owns(GetUserId(), relation)) return;
+  call([&] { aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), get_rel_name(relation)); });
+}
+
+bool may_select(Oid role, Oid relation, const std::vector<int>& columns) {
+  if (call(pg_class_aclcheck, relation, role, ACL_SELECT) == ACLCHECK_OK) return true;
+  return !columns.empty() && std::ranges::all_of(columns, [&](int number) {
+    return call(pg_attribute_aclcheck, relation, static_cast<AttrNumber>(number), role, ACL_SELECT) == ACLCHECK_OK;
+  });
+}
+
+std::vector<Oid> family_of(Oid table, LOCKMODE lock) { return oids(call(find_all_inheritors, table, lock, nullptr)); }
+
+BlockNumber pages_of(Oid table) {
+  const OpenRelation relation(table, AccessShareLock);
+  if (relation->rd_rel->relkind != RELKIND_RELATION || RELATION_IS_OTHER_TEMP(relation.get())) return 0;
+  return call(RelationGetNumberOfBlocksInFork, relation.get(), MAIN_FORKNUM);
+}
+
+std::vector<std::string> column_names(Oid relation) {
+  const OpenRelation open(relation, AccessShareLock);
+  std::vector<std::string> names;
+  for (int i = 0; i < open->rd_att->natts; ++i) {
+    const FormData_pg_attribute* attribute = TupleDescAttr(open->rd_att, i);
+    if (!attribute->attisdropped) names.emplace_back(NameStr(attribute->attname));
+  }
+  return names;
+}
+
+Oid extension_function(const char* name) {
+  return call([&] {
+    const Oid schema = get_namespace_oid("icsimp", true);
+    return GetSysCacheOid3(PROCNAMEARGSNSP, 1, CStringGetDatum(name), PointerGetDatum(buildoidvector(nullptr, 0)),
+                           ObjectIdGetDatum(schema));
+  });
+}
+
+void scan_catalog(Oid catalog, Oid index, const std::vector<std::pair<AttrNumber, Oid>>& keys,
+                  const std::function<void(HeapTuple, TupleDesc)>& each) {
+  std::vector<ScanKeyData> scan_keys(keys.size());
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    call(ScanKeyInit, &scan_keys[i], keys[i].first, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(keys[i].second));
+  }
+  Relation relation = call(table_open, catalog, AccessShareLock);
+  SysScanDesc scan = call(systable_beginscan, relation, index, OidIsValid(index), nullptr,
+                          static_cast<int>(keys.size()), scan_keys.data());
+  while (HeapTuple tuple = call(systable_getnext, scan)) each(tuple, RelationGetDescr(relation));
+  call(systable_endscan, scan);
+  call(table_close, relation, AccessShareLock);
+}
+
+}  // namespace icsimp::pg

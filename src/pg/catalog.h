@@ -1,0 +1,54 @@
+#pragma once
+
+#include "pg/guard.h"
+
+// Names and privileges, as C++ values.
+namespace icsimp::pg {
+
+std::string quoted(const std::string& identifier);
+std::string literal(const std::string& text);
+
+// Empty for an object that is gone.
+std::string relation_name(Oid relation);
+std::string schema_name_of(Oid relation);
+std::string qualified_name(Oid relation);
+std::string role_name(Oid role);
+
+Oid owner_of(Oid relation);
+bool owns(Oid role, Oid relation);
+void require_owner(Oid relation);
+// On the whole table, or on each of the columns.
+bool may_select(Oid role, Oid relation, const std::vector<int>& columns = {});
+
+// The table and all that inherit from it.
+std::vector<Oid> family_of(Oid table, LOCKMODE lock);
+BlockNumber pages_of(Oid table);
+std::vector<std::string> column_names(Oid relation);
+
+Oid extension_function(const char* name);
+
+// Calls `each` with the rows of a catalog that match on the leading OID columns of an index.
+void scan_catalog(Oid catalog, Oid index, const std::vector<std::pair<AttrNumber, Oid>>& keys,
+                  const std::function<void(HeapTuple, TupleDesc)>& each);
+
+template <typename Form>
+const Form& form_of(HeapTuple tuple) {
+  return *reinterpret_cast<const Form*>(GETSTRUCT(tuple));
+}
+
+// Holds a relation open. The lock stays until the transaction ends.
+class OpenRelation {
+ public:
+  OpenRelation(Oid relation, LOCKMODE lock) : relation_(call(relation_open, relation, lock)) {}
+  ~OpenRelation() { RelationClose(relation_); }
+  OpenRelation(const OpenRelation&) = delete;
+  OpenRelation& operator=(const OpenRelation&) = delete;
+
+  Relation operator->() const { return relation_; }
+  [[nodiscard]] Relation get() const { return relation_; }
+
+ private:
+  Relation relation_;
+};
+
+}  // namespace icsimp::pg

@@ -1,0 +1,54 @@
+#include "pg/settings.h"
+
+#include "pg/catalog.h"
+#include "pg/nodes.h"
+
+extern "C" {
+#include <utils/guc.h>
+}
+
+namespace icsimp::pg {
+
+void with_settings(const Settings& settings, const std::function<void()>& action) {
+  const int level = NewGUCNestLevel();
+  call([&] {
+    for (const auto& [name, value] : settings) {
+      if (strcmp(GetConfigOption(name, false, false), value) == 0) continue;
+      set_config_option(name, value, PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+    }
+  });
+  try {
+    action();
+  } catch (const UserError&) {
+    // Our own errors may be caught. After the server's, the abort restores the settings.
+    call(AtEOXact_GUC, false, level);
+    throw;
+  }
+  // Also undoes whatever the action has set.
+  call(AtEOXact_GUC, false, level);
+}
+
+void with_plain_syntax(const std::function<void()>& action) {
+  static const Settings plain{{"search_path", "pg_catalog, pg_temp"},
+                              {"standard_conforming_strings", "on"},
+                              {"quote_all_identifiers", "off"},
+                              {"transform_null_equals", "off"},
+                              {"array_nulls", "on"},
+                              {"DateStyle", "ISO, MDY"},
+                              {"IntervalStyle", "postgres"},
+                              {"extra_float_digits", "1"},
+                              {"bytea_output", "hex"},
+                              {"lc_monetary", "C"},
+                              {"xmloption", "content"}};
+  with_settings(plain, action);
+}
+
+std::string resolved_search_path() {
+  std::string path;
+  for (const Oid schema : oids(call(fetch_search_path, false))) {
+    if (!call(isAnyTempNamespace, schema)) path += quoted(call(get_namespace_name, schema)) + ", ";
+  }
+  return path + "pg_temp";
+}
+
+}  // namespace icsimp::pg

@@ -1,0 +1,209 @@
+#include "server/declare.h"
+
+#include "enforce/program.h"
+#include "enforce/transaction.h"
+#include "pg/catalog.h"
+#include "pg/nodes.h"
+#include "pg/settings.h"
+#include "pg/sql.h"
+#include "server/index_advice.h"
+#include "server/triggers.h"
+#include "server/violations_view.h"
+#include "syntax/definition.h"
+
+extern "C" {
+#include <catalog/dependency.h>
+#include <commands/tablecmds.h>
+#include <tcop/utility.h>
+#include <utils/varlena.h>
+}
+
+namespace icsimp::server {
+namespace {
+
+using pg::call;
+
+RangeVar* parse_name(const std::string& name) {
+  const Datum given = pg::text_value(name);
+  return call([&] { return makeRangeVarFromNameList(textToQualifiedNameList(DatumGetTextPP(given))); });
+}
+
+Oid find_relation(RangeVar* name) { return call(RangeVarGetRelidExtended, name, NoLock, RVR_MISSING_OK, nullptr, nullptr); }
+
+Oid find_constraint(const std::string& name, bool missing_ok) {
+  const Oid view = find_relation(parse_name(name));
+  if (!OidIsValid(view) && missing_ok) return InvalidOid;
+  if (!OidIsValid(view)) {
+    throw UserError(sqlstate::undefined_object, "constraint \"" + name + "\" does not exist", "icsimp.constraints lists them all.");
+  }
+  if (!is_constraint(view)) {
+    throw UserError(sqlstate::wrong_object_type, "\"" + name + "\" is not a constraint", "icsimp.constraints lists them all.");
+  }
+  return view;
+}
+
+void require_writable(const char* command) {
+  call(PreventCommandIfReadOnly, command);
+  call(PreventCommandDuringRecovery, command);
+}
+
+// Locks the tables before the view: a writer holds its table when it asks for the view.
+void lock_for_change(Oid view) {
+  pg::require_owner(view);
+  std::set<Oid> tables;
+  for (const InstalledTrigger& trigger : installed_triggers(view)) tables.insert(trigger.table);
+  for (const Oid table : tables) call(LockRelationOid, table, ShareRowExclusiveLock);
+  call(LockRelationOid, view, ShareUpdateExclusiveLock);
+  if (!is_constraint(view)) throw UserError(sqlstate::undefined_object, "the constraint was dropped concurrently");
+}
+
+void forget_work(Oid view) {
+  if (enforce::Tracker* tracker = enforce::existing_tracker_of(view)) tracker->forget();
+}
+
+void require_ownership(const Rule& rule) {
+  if (rule.tables.empty()) {
+    throw UserError(sqlstate::invalid_object_definition, "a constraint must read a table",
+                    "No write could change the result of this query.", 0);
+  }
+  for (const WatchedTable& watched : rule.tables) pg::require_owner(watched.table->id);
+}
+
+// Until the locks are held, a table may gain a child.
+Rule load_with_writers_locked_out(Oid view) {
+  for (std::vector<Oid> locked;;) {
+    Rule rule = load_rule(view).value();
+    require_ownership(rule);
+    if (rule.members == locked) return rule;
+    lock_out_writers(rule);
+    locked = rule.members;
+  }
+}
+
+std::vector<std::string> lookup_columns(const std::string& relation, std::size_t offset) {
+  const Oid id = find_relation(parse_name(relation));
+  if (!OidIsValid(id)) throw UserError("42P01", "relation \"" + relation + "\" does not exist", "", offset);
+  return pg::column_names(id);
+}
+
+// The constraint that a new one of this name would replace.
+Oid find_existing(RangeVar* name, const NewConstraint& wanted) {
+  Oid existing = call([&] { return get_relname_relid(name->relname, RangeVarGetCreationNamespace(name)); });
+  if (!OidIsValid(existing) && wanted.replace) existing = find_relation(name);
+  if (!OidIsValid(existing) || !is_constraint(existing)) return InvalidOid;
+  if (!wanted.replace) {
+    throw UserError(sqlstate::duplicate_object, "constraint \"" + wanted.name + "\" already exists",
+                    "Pass replace => true to give it a new definition.");
+  }
+  name->schemaname = call([&] { return get_namespace_name(get_rel_namespace(existing)); });
+  return existing;
+}
+
+void require_readable(const Rule& rule) {
+  for (const Oid view : rule.views) {
+    if (pg::may_select(GetUserId(), view)) continue;
+    call([&] { aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_VIEW, get_rel_name(view)); });
+  }
+}
+
+void warn_of_full_comparisons(const Rule& rule) {
+  std::set<std::string> obstacles;
+  for (const logic::Denial& denial : rule.denials) {
+    for (const logic::UpdatePattern& pattern : denial.patterns) {
+      if (pattern.obstacle.empty() || !obstacles.insert(pattern.obstacle).second) continue;
+      pg::report(WARNING, {.sqlstate = "01000",
+                           .message = "constraint \"" + rule.name + "\" needs a full comparison, because it uses " + pattern.obstacle,
+                           .hint = "It is enforced exactly, but each write to " + pattern.table->name + " may read whole tables."});
+    }
+  }
+}
+
+}  // namespace
+
+Oid find_constraint(const std::string& name) { return find_constraint(name, false); }
+
+Rule find_rule(const std::string& name) { return load_rule(find_constraint(name)).value(); }
+
+bool owns_tables(Oid role, const Rule& rule) {
+  return std::ranges::all_of(rule.tables, [&](const WatchedTable& watched) { return pg::owns(role, watched.table->id); });
+}
+
+void require_enforceable(const Rule& rule) {
+  if (!owns_tables(rule.owner, rule)) {
+    throw UserError(sqlstate::insufficient_privilege, "the owner of constraint \"" + rule.name + "\" must own all tables that it reads");
+  }
+  enforce::Program program(rule);
+  as_owner(rule, [&] { program.verify(); });
+  warn_of_full_comparisons(rule);
+}
+
+void conclude_work(Oid view) {
+  enforce::Tracker* tracker = enforce::existing_tracker_of(view);
+  if (!tracker) return;
+  if (tracker->has_pending()) tracker->judge_pending();
+  tracker->validate_early();
+}
+
+Oid add_constraint(const NewConstraint& wanted) {
+  require_writable("icsimp.add_constraint()");
+  RangeVar* name = parse_name(wanted.name);
+  const Oid existing = find_existing(name, wanted);
+
+  std::optional<syntax::Definition> definition;
+  pg::with_positions(wanted.definition, [&] { definition = syntax::translate_definition(wanted.definition, lookup_columns); });
+  const Declaration declaration{wanted.timing, definition->notation == syntax::Notation::assertion, pg::resolved_search_path(),
+                                wanted.definition, wanted.message};
+  Oid view = InvalidOid;
+  const auto to_source = [&](std::size_t offset) { return definition->select.source_offset(offset); };
+  pg::with_positions(wanted.definition, definition->select.text(), to_source, [&] {
+    pg::with_settings({{"standard_conforming_strings", "on"}}, [&] {
+      const AnalysedSelect select = analyse_select(definition->select.text());
+      const Rule draft = compile_rule(pg::copy(select.query), declaration, GetUserId());
+      require_ownership(draft);
+      require_readable(draft);
+      if (OidIsValid(existing)) lock_for_change(existing);
+      lock_out_writers(draft);
+      if (OidIsValid(existing)) {
+        conclude_work(existing);
+        remove_triggers(existing);
+      }
+      view = define_view(name, select, existing);
+      if (!owns_tables(pg::owner_of(view), draft)) call(ATExecChangeOwner, view, GetUserId(), true, AccessExclusiveLock);
+    });
+  });
+  store_declaration(view, declaration);
+  const Rule rule = load_with_writers_locked_out(view);
+  require_enforceable(rule);
+  install_triggers(rule, true);
+  notify_of_missing_indexes(rule);
+  return view;
+}
+
+void drop_constraint(const std::string& name, bool if_exists, DropBehavior behavior) {
+  require_writable("icsimp.drop_constraint()");
+  const Oid view = find_constraint(name, if_exists);
+  if (!OidIsValid(view)) return pg::report(NOTICE, {.message = "constraint \"" + name + "\" does not exist, skipping"});
+  lock_for_change(view);
+  forget_work(view);
+  remove_triggers(view);
+  const ObjectAddress address{RelationRelationId, view, 0};
+  call(performDeletion, &address, behavior, 0);
+  call(CommandCounterIncrement);
+}
+
+void disable_constraint(const std::string& name) {
+  require_writable("icsimp.disable_constraint()");
+  const Oid view = find_constraint(name);
+  lock_for_change(view);
+  conclude_work(view);
+  remove_triggers(view);
+}
+
+void enable_constraint(const std::string& name) {
+  require_writable("icsimp.enable_constraint()");
+  const Oid view = find_constraint(name);
+  lock_for_change(view);
+  install_triggers(load_with_writers_locked_out(view), true);
+}
+
+}  // namespace icsimp::server

@@ -1,0 +1,151 @@
+#include "server/index_advice.h"
+
+#include "enforce/program.h"
+#include "logic/access.h"
+#include "logic/print_sql.h"
+#include "pg/catalog.h"
+#include "pg/nodes.h"
+#include "pg/settings.h"
+
+extern "C" {
+#include <catalog/pg_am.h>
+#include <commands/defrem.h>
+#include <utils/ruleutils.h>
+}
+
+namespace icsimp::server {
+namespace {
+
+using pg::call;
+
+// A scan of 512 kB costs as much as a few hundred index lookups.
+constexpr BlockNumber large_table_pages = 64;
+
+struct WantedIndex {
+  Oid target;
+  std::string method;
+  std::vector<std::string> keys;
+  std::string reason;
+};
+
+std::string method_for(const logic::Access::Key& key) {
+  const Oid type = key.value->type->id;
+  if (key.op.family != 0) {
+    return call(GetDefaultOpClass, type, BTREE_AM_OID) != InvalidOid ? "btree" : "";
+  }
+  for (const auto& [method, name] : {std::pair{GIN_AM_OID, "gin"}, std::pair{GIST_AM_OID, "gist"}}) {
+    const Oid operator_class = call(GetDefaultOpClass, type, method);
+    if (!OidIsValid(operator_class)) continue;
+    if (key.op.id == 0 || call(op_in_opfamily, key.op.id, call(get_opclass_family, operator_class))) return name;
+  }
+  return "";
+}
+
+std::string key_sql(const logic::Access::Key& key) {
+  // A relabel can change the operator class, as from citext to text.
+  const logic::Expr& core = logic::without_relabel(key.value);
+  const logic::Expr& value = key.op.family == 0 || key.op.agrees_with(core->type->equality) ? core : key.value;
+  const logic::Expr bare = logic::Rewrite{.on_expr = [](const logic::Expr& expr) {
+    return expr->kind == logic::Kind::column ? logic::constant(expr->text, expr->type) : nullptr;
+  }}(value);
+  return value->kind == logic::Kind::column ? bare->text : "(" + logic::to_sql(bare) + ")";
+}
+
+std::string join(const std::vector<std::string>& parts) {
+  std::string text;
+  for (const std::string& part : parts) text += (text.empty() ? "" : ", ") + part;
+  return text;
+}
+
+// The planner decides whether an index is missing, so partial and expression indexes count.
+void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large, std::vector<WantedIndex>& wanted) {
+  const logic::Query query = test.final_query();
+  std::vector<logic::Access> accesses = logic::accesses_of(query);
+  std::erase_if(accesses, [&](const logic::Access& access) {
+    BlockNumber pages = 0;
+    for (const Oid member : pg::family_of(access.table->id, AccessShareLock)) pages += pg::pages_of(member);
+    return only_large && pages < large_table_pages;
+  });
+  if (accesses.empty()) return;
+
+  const pg::Scratch scratch;
+  const std::vector<const RangeTblEntry*> scanned =
+      enforce::scanned_whole(enforce::plan(logic::to_sql(query), test.parameters(), enforce::Reach::indexes_at_any_cost));
+  if (scanned.empty()) return;
+  for (const logic::Access& access : accesses) {
+    WantedIndex index{access.table->id, method_for(access.keys[0]), {}, reason};
+    for (const logic::Access::Key& key : access.keys) index.keys.push_back(key_sql(key));
+    if (index.method.empty()) continue;
+    for (const RangeTblEntry* entry : scanned) {
+      if (access.alias != entry->eref->aliasname) continue;
+      // An index on a partitioned table covers its partitions, but each inheritance child needs its own.
+      if (!call(get_rel_relispartition, entry->relid)) index.target = entry->relid;
+      wanted.push_back(index);
+    }
+  }
+}
+
+// Whether a valid, whole index already starts with one of the keys. Then it is another table that holds the plan up.
+bool has_index(const WantedIndex& wanted) {
+  const pg::OpenRelation table(wanted.target, AccessShareLock);
+  return std::ranges::any_of(pg::oids(call(RelationGetIndexList, table.get())), [&](Oid id) {
+    const pg::OpenRelation index(id, AccessShareLock);
+    if (!index->rd_index->indisvalid || call(RelationGetIndexPredicate, index.get()) != NIL ||
+        wanted.method != call(get_am_name, index->rd_rel->relam)) {
+      return false;
+    }
+    std::string first;
+    pg::with_plain_syntax([&] {
+      first = call([&] { return TextDatumGetCString(DirectFunctionCall3(pg_get_indexdef_ext, ObjectIdGetDatum(id), Int32GetDatum(1), BoolGetDatum(false))); });
+    });
+    const auto bare = [](std::string text) {
+      std::erase_if(text, [](char c) { return c == '(' || c == ')'; });
+      return text;
+    };
+    return std::ranges::any_of(wanted.keys, [&](const std::string& key) { return bare(key) == bare(first); });
+  });
+}
+
+std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
+  enforce::Program program(rule);
+  std::vector<WantedIndex> wanted;
+  as_owner(rule, [&] {
+    for (const enforce::DenialProgram& denial : program.denials) {
+      for (const enforce::PatternProgram& pattern : denial.patterns) {
+        const bool is_lost = pattern.log == enforce::log_index(pattern.table, logic::Direction::lost);
+        const std::string reason = "constraint " + pg::quoted(rule.name) + ", when " + rule.tables[pattern.table].table->name +
+                                   (is_lost ? " loses" : " gains") + " a row,";
+        advise_on(pattern.probe, reason, only_large, wanted);
+        if (pattern.values_query) advise_on(*pattern.values_query, reason, only_large, wanted);
+      }
+    }
+  });
+
+  std::vector<IndexAdvice> advice;
+  std::set<std::tuple<Oid, std::string, std::string>> covered;
+  // Fewest keys first, since an index that starts with any one key of a lookup serves it.
+  std::ranges::stable_sort(wanted, {}, [](const WantedIndex& index) { return index.keys.size(); });
+  for (const WantedIndex& index : wanted) {
+    const auto is_covered = [&](const std::string& key) { return covered.contains({index.target, index.method, key}); };
+    if (std::ranges::any_of(index.keys, is_covered) || has_index(index)) continue;
+    covered.insert({index.target, index.method, index.keys[0]});
+    const std::string method = index.method == "btree" ? "" : " USING " + index.method;
+    advice.push_back({index.target, "CREATE INDEX ON " + pg::qualified_name(index.target) + method + " (" + join(index.keys) + ")",
+                      index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " + join(index.keys)});
+  }
+  return advice;
+}
+
+}  // namespace
+
+std::vector<IndexAdvice> missing_indexes(const Rule& rule) { return advise(rule, false); }
+
+void notify_of_missing_indexes(const Rule& rule) {
+  for (const IndexAdvice& advice : advise(rule, true)) {
+    pg::report(NOTICE, {.message = "constraint \"" + rule.name + "\" would scan table \"" + pg::relation_name(advice.table) + "\" for lack of an index",
+                        .detail = "The " + advice.reason + ".",
+                        .hint = advice.statement + ";"});
+  }
+}
+
+}  // namespace icsimp::server

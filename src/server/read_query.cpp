@@ -1,0 +1,337 @@
+#include "server/reader.h"
+
+#include "logic/print_sql.h"
+#include "logic/traverse.h"
+#include "pg/catalog.h"
+#include "pg/nodes.h"
+
+extern "C" {
+#include <optimizer/optimizer.h>
+#include <parser/parsetree.h>
+#include <utils/typcache.h>
+}
+
+namespace icsimp::server {
+namespace {
+
+using pg::as_node;
+using pg::call;
+using pg::items;
+
+constexpr int max_nesting = 500;
+
+std::vector<TargetEntry*> visible_targets(const Query* query) {
+  std::vector<TargetEntry*> targets = items<TargetEntry>(query->targetList);
+  std::erase_if(targets, [](const TargetEntry* target) { return target->resjunk; });
+  return targets;
+}
+
+std::vector<std::string> output_names(const Query* query) {
+  std::vector<const char*> wanted;
+  for (const TargetEntry* target : visible_targets(query)) wanted.push_back(target->resname);
+  return plain_names(wanted);
+}
+
+void require_read_only(const Query* query) {
+  if (query->commandType != CMD_SELECT || query->hasModifyingCTE) {
+    throw UserError(sqlstate::invalid_object_definition, "a constraint must not write data",
+                    "Use a SELECT whose rows are the violations.", 0);
+  }
+  if (query->rowMarks != NIL) {
+    throw UserError(sqlstate::invalid_object_definition, "a constraint must not lock rows",
+                    "Remove FOR UPDATE or FOR SHARE: concurrent writers are checked at commit.", 0);
+  }
+}
+
+// A bare literal would be read as a column number.
+logic::Expr as_key(const logic::Expr& value) {
+  return value->args.empty() && value->kind != logic::Kind::column ? logic::cast(value, value->type) : value;
+}
+
+void add_grouping_set(logic::Node& node, const GroupingSet* set, const std::map<int, std::size_t>& keys) {
+  const bool simple = set->kind == GROUPING_SET_SIMPLE;
+  node.pattern.add(set->kind == GROUPING_SET_ROLLUP ? "ROLLUP ("
+                   : set->kind == GROUPING_SET_CUBE ? "CUBE ("
+                   : set->kind == GROUPING_SET_SETS ? "GROUPING SETS ("
+                                                    : "(");
+  for (int i = 0; i < list_length(set->content); ++i) {
+    node.pattern.add(i == 0 ? "" : ", ");
+    if (simple) {
+      node.pattern.add_hole(keys.at(list_nth_int(set->content, i)));
+    } else {
+      add_grouping_set(node, static_cast<GroupingSet*>(list_nth(set->content, i)), keys);
+    }
+  }
+  node.pattern.add(")");
+}
+
+// GROUP BY a primary key lets a query read the table's other columns, but not once a subquery stands in for the
+// table, as it does in a pre-test.
+void add_dependents(logic::Query& query) {
+  const auto is_key = [&](const logic::Expr& value) {
+    return std::ranges::any_of(query.keys, [&](const logic::Expr& key) { return logic::same_text(key, value); });
+  };
+  std::map<logic::ColumnName, logic::Expr> ungroupable;
+  for (const logic::Source* source : logic::leaves_of(query.from)) {
+    if (!source->table) continue;
+    logic::Exprs others;
+    bool has_key = false;
+    bool covered = true;
+    for (const logic::Column& of : source->table->columns) {
+      const logic::Expr value = logic::column(source->alias, of.sql, of.type);
+      has_key = has_key || of.in_key;
+      covered = covered && (!of.in_key || is_key(value));
+      if (!is_key(value)) others.push_back(value);
+    }
+    if (!has_key || !covered) continue;
+    for (const logic::Expr& value : others) {
+      if (value->type->is_ordered()) {
+        query.dependents.push_back(value);
+      } else {
+        ungroupable[logic::name_of(value)] = logic::aggregate("(array_agg({0}))[1]", {value}, value->type);
+      }
+    }
+  }
+  const logic::Rewrite substitute = logic::substitution(std::move(ungroupable));
+  const logic::Rewrite outside_aggregates{.on_expr = [&](const logic::Expr& expr) {
+    return expr->kind == logic::Kind::aggregate || is_key(expr) ? expr : substitute.on_expr(expr);
+  }};
+  for (logic::Output& output : query.outputs) output.value = outside_aggregates(output.value);
+  for (logic::Expr& condition : query.having) condition = outside_aggregates(condition);
+}
+
+std::string column_list(const List* wanted, const CommonTableExpr* cte, const std::vector<std::string>& names) {
+  std::string text;
+  for (const String* name : items<String>(wanted)) {
+    for (int i = 0; i < list_length(cte->ctecolnames); ++i) {
+      if (strcmp(name->sval, strVal(list_nth(cte->ctecolnames, i))) != 0) continue;
+      text += (text.empty() ? "" : ", ") + names[static_cast<std::size_t>(i)];
+    }
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string plain_name(const char* wanted, const char* fallback, std::set<std::string>& taken) {
+  const bool usable = wanted && wanted[0] >= 'a' && wanted[0] <= 'z' && strlen(wanted) <= 24 &&
+                      call(quote_identifier, wanted) == wanted;
+  const std::string stem = usable ? wanted : fallback;
+  std::string name = stem;
+  for (std::size_t number = taken.size() > 100 ? taken.size() : 2; !taken.insert(name).second; ++number) {
+    name = stem + "_" + std::to_string(number);
+  }
+  return name;
+}
+
+std::vector<std::string> plain_names(const std::vector<const char*>& wanted) {
+  std::set<std::string> taken;
+  std::vector<std::string> names;
+  names.reserve(wanted.size());
+  for (const char* name : wanted) names.push_back(plain_name(name, "c", taken));
+  return names;
+}
+
+void add_argument(logic::Node& node, logic::Expr argument) {
+  node.pattern.add_hole(node.args.size());
+  node.args.push_back(std::move(argument));
+}
+
+Reader::Nested::Nested(Reader& reader) : reader_(reader) {
+  if (reader.depth_ >= max_nesting) {
+    throw UserError(sqlstate::statement_too_complex,
+                    "definition is nested more than " + std::to_string(max_nesting) + " levels deep",
+                    "Simplify the expression, or move part of it into an IMMUTABLE function.");
+  }
+  logic::check_limits(++reader.nodes_read_, 0);
+  ++reader.depth_;
+}
+
+logic::Query Reader::read_query(Query* query, Scope* parent) {
+  const Nested nested(*this);
+  require_read_only(query);
+  Scope scope{query, parent};
+  if (!query->setOperations) return read_select(scope);
+
+  logic::Query set = read_set_operation(query->setOperations, scope, output_names(query));
+  if (query->sortClause == NIL && !query->limitCount && !query->limitOffset) return set;
+  // The sort keys of a set operation name the columns of its leftmost branch.
+  const std::string alias = new_alias("branches");
+  logic::Query sorted = logic::wrap(logic::make(std::move(set)), alias);
+  const Var* first = castNode(Var, visible_targets(query).at(0)->expr);
+  scope.ranges[static_cast<int>(first->varno)] = {alias, logic::columns_of(sorted.from.sources[0])};
+  read_ordering(scope, sorted);
+  return sorted;
+}
+
+logic::Query Reader::read_select(Scope& scope) {
+  const Query* given = scope.query;
+  logic::Query query;
+  // Grouping sets turn any key into NULL.
+  query.from = read_from(as_node(given->jointree), scope, false);
+  if (given->groupingSets != NIL) {
+    for (auto& [index, range] : scope.ranges) {
+      for (logic::Expr& value : range.columns) value = value ? logic::column(value->alias, value->text, value->type) : value;
+    }
+  }
+
+  query.grouped = given->hasAggs || given->groupClause != NIL || given->groupingSets != NIL || given->havingQual;
+  if (query.grouped) read_grouping(scope, query);
+  const std::vector<std::string> names = output_names(given);
+  for (TargetEntry* target : visible_targets(given)) {
+    query.outputs.push_back({names[query.outputs.size()], read_expr(as_node(target->expr), scope)});
+  }
+  if (query.grouped && !query.grouping_sets) add_dependents(query);
+
+  query.distinct = given->distinctClause != NIL && !given->hasDistinctOn;
+  for (SortGroupClause* clause : items<SortGroupClause>(given->hasDistinctOn ? given->distinctClause : NIL)) {
+    query.distinct_on.push_back(read_expr(call(get_sortgroupclause_expr, clause, given->targetList), scope));
+  }
+  read_ordering(scope, query);
+  expose_whole_rows(scope, query.from);
+  return query;
+}
+
+void Reader::read_grouping(Scope& scope, logic::Query& query) {
+  const Query* given = scope.query;
+  std::map<int, std::size_t> positions;
+  for (SortGroupClause* clause : items<SortGroupClause>(given->groupClause)) {
+    positions[static_cast<int>(clause->tleSortGroupRef)] = query.keys.size();
+    query.keys.push_back(read_expr(call(get_sortgroupclause_expr, clause, given->targetList), scope));
+  }
+  if (given->groupingSets != NIL && !query.keys.empty()) {
+    logic::Node sets;
+    for (const logic::Expr& key : query.keys) sets.args.push_back(as_key(key));
+    const char* separator = given->groupDistinct ? "DISTINCT " : "";
+    for (const GroupingSet* set : items<GroupingSet>(given->groupingSets)) {
+      sets.pattern.add(std::exchange(separator, ", "));
+      add_grouping_set(sets, set, positions);
+    }
+    query.grouping_sets = logic::make(std::move(sets));
+  }
+  scope.after_grouping = true;
+  if (given->havingQual) logic::add_condition(query.having, read_expr(given->havingQual, scope));
+}
+
+void Reader::add_sort_keys(logic::Node& node, List* clauses, Scope& scope, bool with_direction) {
+  const char* separator = "";
+  for (SortGroupClause* clause : items<SortGroupClause>(clauses)) {
+    Node* key = call(get_sortgroupclause_expr, clause, scope.query->targetList);
+    node.pattern.add(std::exchange(separator, ", "));
+    add_argument(node, as_key(read_expr(key, scope)));
+    if (!with_direction) continue;
+    const TypeCacheEntry* type = call(lookup_type_cache, call(exprType, key), TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
+    if (clause->sortop != type->lt_opr) {
+      node.pattern.add(clause->sortop == type->gt_opr ? " DESC" : " USING " + operator_sql(clause->sortop));
+    }
+    node.pattern.add(clause->nulls_first ? " NULLS FIRST" : " NULLS LAST");
+  }
+}
+
+void Reader::read_ordering(Scope& scope, logic::Query& query) {
+  const Query* given = scope.query;
+  if (given->sortClause != NIL) {
+    logic::Node order{.pattern = logic::Pattern::parse("ORDER BY ")};
+    add_sort_keys(order, given->sortClause, scope, true);
+    query.order = logic::make(std::move(order));
+  }
+  if (!given->limitCount && !given->limitOffset) return;
+  logic::Node limit;
+  if (given->limitOffset) {
+    limit.pattern.add("OFFSET ");
+    add_argument(limit, read_expr(given->limitOffset, scope));
+    limit.pattern.add(" ");
+  }
+  if (given->limitCount) {
+    const bool with_ties = given->limitOption == LIMIT_OPTION_WITH_TIES;
+    limit.pattern.add(with_ties ? "FETCH FIRST (" : "LIMIT ");
+    add_argument(limit, read_expr(given->limitCount, scope));
+    limit.pattern.add(with_ties ? ") ROWS WITH TIES" : "");
+  }
+  query.limit = logic::make(std::move(limit));
+}
+
+logic::Query Reader::read_set_operation(Node* tree, Scope& scope, const std::vector<std::string>& names) {
+  const Nested nested(*this);
+  if (IsA(tree, RangeTblRef)) {
+    logic::Query branch = read_query(rt_fetch(castNode(RangeTblRef, tree)->rtindex, scope.query->rtable)->subquery, &scope);
+    if (branch.form != logic::Form::select) branch = logic::wrap(logic::make(std::move(branch)), new_alias("branch"));
+    for (std::size_t i = 0; i < branch.outputs.size(); ++i) branch.outputs[i].name = names.at(i);
+    return branch;
+  }
+
+  const auto* given = castNode(SetOperationStmt, tree);
+  logic::Query set{.all = given->all};
+  set.form = given->op == SETOP_UNION    ? logic::Form::union_of
+             : given->op == SETOP_EXCEPT ? logic::Form::except
+                                         : logic::Form::intersect;
+  for (int i = 0; i < list_length(given->colTypes); ++i) {
+    const logic::TypePtr type = schema_.type(list_nth_oid(given->colTypes, i), list_nth_oid(given->colCollations, i));
+    set.outputs.push_back({names[set.outputs.size()], logic::constant("", type)});
+  }
+  for (Node* side : {given->larg, given->rarg}) {
+    logic::Query branch = read_set_operation(side, scope, names);
+    // A branch may be taken out on its own, so it must have the common types.
+    for (std::size_t i = 0; i < set.outputs.size(); ++i) {
+      const logic::TypePtr& type = set.outputs[i].value->type;
+      if (branch.outputs[i].value->type->id == type->id) continue;
+      if (branch.form != logic::Form::select || branch.distinct) {
+        branch = logic::wrap(logic::make(std::move(branch)), new_alias("branch"));
+      }
+      branch.outputs[i].value = logic::cast(branch.outputs[i].value, type);
+    }
+    set.branches.push_back(logic::make(std::move(branch)));
+  }
+  return set;
+}
+
+logic::Query Reader::read_recursion(CommonTableExpr* cte, Scope& owner) {
+  auto* body = castNode(Query, cte->ctequery);
+  const auto* tree = castNode(SetOperationStmt, body->setOperations);
+  logic::Query recursion{.form = logic::Form::recursion, .all = tree->all, .name = new_alias(cte->ctename)};
+
+  std::vector<const char*> wanted;
+  for (const String* name : items<String>(cte->ctecolnames)) wanted.push_back(name->sval);
+  const std::vector<std::string> names = plain_names(wanted);
+  for (int i = 0; i < list_length(cte->ctecoltypes); ++i) {
+    const logic::TypePtr type = schema_.type(list_nth_oid(cte->ctecoltypes, i), list_nth_oid(cte->ctecolcollations, i));
+    recursion.outputs.push_back({names[recursion.outputs.size()], logic::constant("", type)});
+  }
+  const auto add_output = [&](const char* name, Oid type, Oid collation) {
+    recursion.outputs.push_back({name, logic::constant("", schema_.type(type, collation))});
+  };
+  if (const CTESearchClause* search = cte->search_clause) {
+    recursion.clauses += std::string(" SEARCH ") + (search->search_breadth_first ? "BREADTH" : "DEPTH") + " FIRST BY " +
+                         column_list(search->search_col_list, cte, names) + " SET _order";
+    add_output("_order", search->search_breadth_first ? RECORDOID : RECORDARRAYOID, InvalidOid);
+  }
+  if (const CTECycleClause* cycle = cte->cycle_clause) {
+    const auto mark = [&](Node* value) {
+      const Const* constant = castNode(Const, call(eval_const_expressions, nullptr, value));
+      const logic::TypePtr type = schema_.type(cycle->cycle_mark_type, InvalidOid);
+      Oid output = InvalidOid;
+      bool is_varlena = false;
+      call(getTypeOutputInfo, constant->consttype, &output, &is_varlena);
+      return constant->constisnull ? "NULL"
+                                   : type->sql + " " + pg::literal(call(OidOutputFunctionCall, output, constant->constvalue));
+    };
+    recursion.clauses += " CYCLE " + column_list(cycle->cycle_col_list, cte, names) + " SET _is_cycle TO " +
+                         mark(cycle->cycle_mark_value) + " DEFAULT " + mark(cycle->cycle_mark_default) + " USING _path";
+    add_output("_is_cycle", cycle->cycle_mark_type, cycle->cycle_mark_collation);
+    add_output("_path", RECORDARRAYOID, InvalidOid);
+  }
+
+  logic::Source self{.kind = logic::From::self, .name = recursion.name};
+  for (const logic::Output& output : recursion.outputs) self.columns.push_back({output.name, output.value->type});
+  open_recursions_[cte] = std::move(self);
+  Scope scope{body, &owner};
+  for (Node* side : {tree->larg, tree->rarg}) {
+    logic::Query branch = read_set_operation(side, scope, names);
+    if (branch.form != logic::Form::select) branch = logic::wrap(logic::make(std::move(branch)), new_alias("branch"));
+    recursion.branches.push_back(logic::make(std::move(branch)));
+  }
+  open_recursions_.erase(cte);
+  return recursion;
+}
+
+}  // namespace icsimp::server

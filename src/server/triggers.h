@@ -1,0 +1,40 @@
+#pragma once
+
+#include "server/rule.h"
+
+// The triggers that enforce a constraint. Each names the constraint's view in its WHEN or FROM clause, so it follows
+// renames, is dumped after the view, and goes with it.
+namespace icsimp::server {
+
+enum class Duty { inserted, updated, deleted, truncate, pre_test, deferral };
+
+struct InstalledTrigger {
+  Oid id;
+  Oid table;
+  std::string name;
+  Duty duty;
+  int16 events;
+  bool enabled;
+};
+
+std::vector<InstalledTrigger> installed_triggers(Oid view);
+
+// The constraints that have a trigger on this table.
+std::vector<Oid> constraints_on(Oid table);
+
+bool is_ours(Oid trigger_function);
+
+// The view that one of our triggers names in its WHEN clause, or InvalidOid.
+Oid view_in_condition(const char* condition);
+
+enum class Coverage { incomplete, switched_off, enforced };
+Coverage coverage_of(const Rule& rule);
+
+// Creates what is missing and drops what is not needed. With `switch_on`, also enables what was disabled by hand.
+void install_triggers(const Rule& rule, bool switch_on);
+void remove_triggers(Oid view);
+
+// Waits for all writers of the rule's tables, and keeps new ones out until the transaction ends.
+void lock_out_writers(const Rule& rule);
+
+}  // namespace icsimp::server
