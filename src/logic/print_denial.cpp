@@ -75,6 +75,9 @@ class DenialPrinter {
     const auto rank = [&](const Expr& expr) { return expr->kind == Kind::column ? order[expr->alias] : 0; };
     for (const Expr& condition : block.conditions) {
       if (!is_link(condition)) continue;
+      if (same_text(condition->args[0], condition->args[1]) && condition->args[0]->kind == Kind::parameter) {
+        absorbed_.insert(condition);
+      }
       Expr kept = resolve(condition->args[0]);
       Expr bound = resolve(condition->args[1]);
       if (rank(kept) > rank(bound)) std::swap(kept, bound);
@@ -113,7 +116,7 @@ class DenialPrinter {
   std::string atom(const Source& source) {
     switch (source.kind) {
       case From::table:
-        return source.table->name + arguments(source);
+        return atoms_[source.alias] = source.table->name + arguments(source);
       case From::self:
         return source.name + arguments(source);
       case From::optional:
@@ -136,7 +139,9 @@ class DenialPrinter {
     if (query.form != Form::select) {
       Texts branches;
       for (const QueryPtr& branch : query.branches) branches.push_back(set(*branch));
-      const char* word = query.form == Form::except ? " except " : query.form == Form::intersect ? " intersect " : " union ";
+      const char* word = query.form == Form::except      ? " except "
+                         : query.form == Form::intersect ? " intersect "
+                                                         : " union ";
       return (query.form == Form::recursion ? "recursive " + query.name + " (" : "(") + join(branches, word) + ")";
     }
     std::string text = body(query.from);
@@ -151,9 +156,17 @@ class DenialPrinter {
   std::string existence(const Query& query) {
     if (!is_plain(query)) return "exists " + set(query);
     const std::string text = body(query.from);
-    const bool single = query.from.sources.size() == 1 && query.from.sources[0].table &&
-                        std::ranges::all_of(query.from.conditions, [&](const Expr& c) { return absorbed_.contains(c); });
+    const bool single =
+        query.from.sources.size() == 1 && query.from.sources[0].table &&
+        std::ranges::all_of(query.from.conditions, [&](const Expr& c) { return absorbed_.contains(c); });
     return single ? text : "exists (" + text + ")";
+  }
+
+  // The tableoid column, if this says that a stored row is not the one being replaced.
+  static Expr removed_row(const Expr& expr) {
+    if (expr->kind != Kind::negation || expr->args[0]->kind != Kind::is_true) return nullptr;
+    const Exprs& args = expr->args[0]->args[0]->args;
+    return args.size() == 4 && args[3]->alias == "old.ctid" ? args[0] : nullptr;
   }
 
   std::string term(const Expr& given) {
@@ -162,6 +175,7 @@ class DenialPrinter {
     if (expr->kind == Kind::parameter && expr->index != 0) return expr->alias.empty() ? to_sql(expr) : expr->alias;
     if (expr->kind == Kind::parameter || expr->kind == Kind::constant) return readable_literal(expr->text);
     if (expr->query) return expr->kind == Kind::exists ? existence(*expr->query) : set(*expr->query);
+    if (const Expr removed = removed_row(expr)) return "(" + atoms_[removed->alias] + " is not the old row)";
     if (expr->kind == Kind::negation) return "(not " + term(expr->args[0]) + ")";
     Exprs args;
     for (const Expr& arg : expr->args) args.push_back(constant(term(arg), text_type()));
@@ -173,12 +187,15 @@ class DenialPrinter {
   ColumnNames shown_;
   std::map<ColumnName, std::string> variables_;
   std::set<std::string> names_;
+  std::map<std::string, std::string> atoms_;
 };
 
 }  // namespace
 
 std::string to_denial(const Query& query) { return "<- " + DenialPrinter(query).body(query.from); }
 
-std::string to_denial(const PreTest& test) { return to_denial(test.denial) + (test.only_if_new ? ", not violated before" : ""); }
+std::string to_denial(const PreTest& test) {
+  return to_denial(test.denial) + (test.only_if_new ? ", not violated before" : "");
+}
 
 }  // namespace icsimp::logic
