@@ -70,20 +70,22 @@ void CommitLocks::add_denial(Program& program, std::size_t position, const Stret
     const logic::LockClaim& claim = claims[i];
     PatternProgram& pattern = program.denials[position].patterns[i];
     const auto lock_all = [&] {
-      claim.key.empty() ? request(Level::key, 0, key_mode(claim.side)) : request(Level::denial, 0, all_keys_mode(claim.side));
+      claim.key.empty() ? request(Level::key, 0, key_mode(claim.side))
+                        : request(Level::denial, 0, all_keys_mode(claim.side));
       return false;
     };
     if (!stretch.logs) {
       lock_all();
       continue;
     }
-    (*stretch.logs)[pattern.log].scan(program.log_layouts[pattern.table], stretch.from[pattern.log], stretch.to[pattern.log], [&](Row row) {
-      if (!pattern.guards.are_all_true(row)) return true;
-      if (claim.key.empty() || keys_ >= max_keys) return lock_all();
-      request(Level::denial, 0, intention_mode(claim.side));
-      request(Level::key, hash_key(pattern, claim, row), key_mode(claim.side));
-      return true;
-    });
+    (*stretch.logs)[pattern.log].scan(program.log_layouts[pattern.table], stretch.from[pattern.log],
+                                      stretch.to[pattern.log], [&](Row row) {
+                                        if (!pattern.guards.are_all_true(row)) return true;
+                                        if (claim.key.empty() || keys_ >= max_keys) return lock_all();
+                                        request(Level::denial, 0, intention_mode(claim.side));
+                                        request(Level::key, hash_key(pattern, claim, row), key_mode(claim.side));
+                                        return true;
+                                      });
   }
 }
 
@@ -93,7 +95,8 @@ void CommitLocks::acquire() const {
   pg::call([&] {
     for (const auto& [target, mode] : ordered) {
       LOCKTAG tag;
-      SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, target.view, target.key, tag_base + 2 * target.denial + static_cast<int>(target.level));
+      SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, target.view, target.key,
+                           tag_base + 2 * target.denial + static_cast<int>(target.level));
       LockAcquire(&tag, mode, false, false);
     }
   });

@@ -67,7 +67,8 @@ void find_new_violation(const DenialProgram& denial, std::size_t identity_size, 
 
 Baseline::Baseline(Program& program, Snapshot state) : signature_(program.case_signature()) {
   for (DenialProgram& denial : program.denials) {
-    Tuplestorestate* store = pg::call_for_transaction([] { return tuplestore_begin_heap(false, false, baseline_kilobytes); });
+    Tuplestorestate* store =
+        pg::call_for_transaction([] { return tuplestore_begin_heap(false, false, baseline_kilobytes); });
     stores_.push_back(store);
     TupleDesc layout = layout_of(output_types(denial.cases.query()));
     denial.cases.for_each_row({}, state, [&](Row row) {
@@ -86,16 +87,18 @@ Baseline::Baseline(Program& program, Snapshot state) : signature_(program.case_s
 
 RowSource Baseline::violations(const Program& program, std::size_t denial) const {
   if (program.case_signature() != signature_) {
-    throw UserError(sqlstate::object_in_use,
-                    "the columns that constraint \"" + program.rule.name + "\" reads changed while its check was pending",
-                    "Run SET CONSTRAINTS ... IMMEDIATE before altering the table.");
+    throw UserError(
+        sqlstate::object_in_use,
+        "the columns that constraint \"" + program.rule.name + "\" reads changed while its check was pending",
+        "Run SET CONSTRAINTS ... IMMEDIATE before altering the table.");
   }
-  return [store = stores_[denial], types = output_types(program.denials[denial].cases.query())](const RowAction& action) {
-    TupleTableSlot* slot = call(MakeSingleTupleTableSlot, layout_of(types), &TTSOpsMinimalTuple);
-    call(tuplestore_rescan, store);
-    while (call(tuplestore_gettupleslot, store, true, false, slot) && action(row_of(slot))) {
-    }
-  };
+  return
+      [store = stores_[denial], types = output_types(program.denials[denial].cases.query())](const RowAction& action) {
+        TupleTableSlot* slot = call(MakeSingleTupleTableSlot, layout_of(types), &TTSOpsMinimalTuple);
+        call(tuplestore_rescan, store);
+        while (call(tuplestore_gettupleslot, store, true, false, slot) && action(row_of(slot))) {
+        }
+      };
 }
 
 void Baseline::close() {

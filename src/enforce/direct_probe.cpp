@@ -30,7 +30,7 @@ struct Step {
   Step* outer;
   Step* inner;
   ExprContext* context;
-  ExprState* gate;  // tested once, before the first row
+  ExprState* gate;   // tested once, before the first row
   ExprState* match;  // a join's condition, or a lossy index's recheck
   ExprState* filter;
   ProjectionInfo* projection;  // null when nobody reads the row
@@ -97,9 +97,12 @@ bool is_supported(const Plan* node, const PlannedStmt* plan) {
     const auto* inner = static_cast<Plan*>(list_nth(plan->subplans, init->plan_id - 1));
     if (!yields_one_value || init->parParam != NIL || !is_supported(inner, plan)) return false;
     // Only a total is sure to have exactly one row, and evaluating it early cannot fail.
-    if (init->subLinkType == EXPR_SUBLINK && !(IsA(inner, Agg) && castNode(Agg, inner)->aggstrategy == AGG_PLAIN && inner->qual == NIL)) return false;
+    if (init->subLinkType == EXPR_SUBLINK &&
+        !(IsA(inner, Agg) && castNode(Agg, inner)->aggstrategy == AGG_PLAIN && inner->qual == NIL))
+      return false;
   }
-  if (!are_simple({node->targetlist, node->qual}) || !is_supported(node->lefttree, plan) || !is_supported(node->righttree, plan)) {
+  if (!are_simple({node->targetlist, node->qual}) || !is_supported(node->lefttree, plan) ||
+      !is_supported(node->righttree, plan)) {
     return false;
   }
   switch (nodeTag(node)) {
@@ -107,11 +110,13 @@ bool is_supported(const Plan* node, const PlannedStmt* plan) {
       return are_simple({castNode(Result, node)->resconstantqual});
     case T_NestLoop: {
       const Join& join = castNode(NestLoop, node)->join;
-      return (join.jointype == JOIN_INNER || join.jointype == JOIN_SEMI || join.jointype == JOIN_ANTI) && are_simple({join.joinqual});
+      return (join.jointype == JOIN_INNER || join.jointype == JOIN_SEMI || join.jointype == JOIN_ANTI) &&
+             are_simple({join.joinqual});
     }
     case T_IndexScan: {
       const auto* scan = castNode(IndexScan, node);
-      return scan->indexorderby == NIL && are_plain_keys(scan->indexqual) && are_simple({scan->indexqual, scan->indexqualorig});
+      return scan->indexorderby == NIL && are_plain_keys(scan->indexqual) &&
+             are_simple({scan->indexqual, scan->indexqualorig});
     }
     case T_IndexOnlyScan: {
       const auto* scan = castNode(IndexOnlyScan, node);
@@ -123,7 +128,8 @@ bool is_supported(const Plan* node, const PlannedStmt* plan) {
     }
     case T_Agg: {
       const auto* total = castNode(Agg, node);
-      return total->groupingSets == NIL && total->aggsplit == AGGSPLIT_SIMPLE && total->aggstrategy != AGG_HASHED && has_one_group(total);
+      return total->groupingSets == NIL && total->aggsplit == AGGSPLIT_SIMPLE && total->aggstrategy != AGG_HASHED &&
+             has_one_group(total);
     }
     case T_SubqueryScan:
       return is_supported(castNode(SubqueryScan, node)->subplan, plan);
@@ -173,7 +179,8 @@ struct DirectProbe::Machine {
                            &step->runtime_key_count, nullptr, nullptr);
     step->key_context = new_context();
     step->match = ExecInitQual(recheck, nullptr);
-    step->table_slot = MakeSingleTupleTableSlot(CreateTupleDescCopyConstr(RelationGetDescr(table)), table_slot_callbacks(table));
+    step->table_slot =
+        MakeSingleTupleTableSlot(CreateTupleDescCopyConstr(RelationGetDescr(table)), table_slot_callbacks(table));
     index_close(index, NoLock);
     table_close(table, NoLock);
     scans = lappend(scans, step);
@@ -198,7 +205,8 @@ struct DirectProbe::Machine {
     if (outer) step->outer = build(outer, true);
     if (node->righttree) step->inner = build(node->righttree, true);
 
-    if (IsA(node, Result)) step->gate = ExecInitQual(reinterpret_cast<List*>(castNode(Result, node)->resconstantqual), nullptr);
+    if (IsA(node, Result))
+      step->gate = ExecInitQual(reinterpret_cast<List*>(castNode(Result, node)->resconstantqual), nullptr);
     if (IsA(node, NestLoop)) step->match = ExecInitQual(castNode(NestLoop, node)->join.joinqual, nullptr);
     if (IsA(node, Agg)) step->current = MakeSingleTupleTableSlot(ExecTypeFromTL(outer->targetlist), &TTSOpsVirtual);
     if (IsA(node, IndexScan)) {
@@ -263,7 +271,8 @@ struct DirectProbe::Machine {
 
   bool next_from_scan(Step* step) const {
     step->context->ecxt_scantuple = step->table_slot;
-    while (step->index_slot ? next_from_index_alone(step) : index_getnext_slot(step->scan, ForwardScanDirection, step->table_slot)) {
+    while (step->index_slot ? next_from_index_alone(step)
+                            : index_getnext_slot(step->scan, ForwardScanDirection, step->table_slot)) {
       if (!step->scan->xs_recheck || ExecQualAndReset(step->match, step->context)) return true;
       CHECK_FOR_INTERRUPTS();
     }
@@ -368,7 +377,8 @@ bool DirectProbe::has_row(Snapshot snapshot) {
     machine->count_slot = list_length(plan_->paramExecTypes);
     call([&] {
       machine->slots = static_cast<ParamExecData*>(palloc0(sizeof(ParamExecData) * (machine->count_slot + 1)));
-      machine->scan_memory = AllocSetContextCreate(CurrentMemoryContext, "icsimp scans", 64 * 1024, 8 * 1024, 1024 * 1024);
+      machine->scan_memory =
+          AllocSetContextCreate(CurrentMemoryContext, "icsimp scans", 64 * 1024, 8 * 1024, 1024 * 1024);
       machine->root = machine->build(plan_->planTree, false);
     });
     machine_ = std::move(machine);

@@ -22,7 +22,12 @@ struct States {
 class DenialJudge {
  public:
   DenialJudge(Program& program, std::size_t position, const Stretch& stretch, States states, const TestRun& run)
-      : program_(program), position_(position), denial_(program.denials[position]), stretch_(stretch), states_(states), run_(run) {}
+      : program_(program),
+        position_(position),
+        denial_(program.denials[position]),
+        stretch_(stretch),
+        states_(states),
+        run_(run) {}
 
   void judge() {
     if (stretch_.baseline || !stretch_.logs) return compare_all();
@@ -48,10 +53,12 @@ class DenialJudge {
       return for_each_values(pattern, [&](Row values) { return probe(pattern, values); });
     }
     SortedRows sorted(pattern.probe.parameters());
-    const bool finished = for_each_values(pattern, [&](Row values) {
-                            sorted.add(values);
-                            return true;
-                          }) && probe_distinct(pattern, sorted);
+    const bool finished = for_each_values(pattern,
+                                          [&](Row values) {
+                                            sorted.add(values);
+                                            return true;
+                                          }) &&
+                          probe_distinct(pattern, sorted);
     sorted.close();
     return finished;
   }
@@ -73,7 +80,8 @@ class DenialJudge {
     while (const std::optional<Row> values = sorted.next()) {
       pg::check_for_interrupts();
       std::size_t shared = 0;
-      while (previous && shared < width && are_identical(*previous, *values, shared, *TupleDescAttr(sorted.layout(), shared))) {
+      while (previous && shared < width &&
+             are_identical(*previous, *values, shared, *TupleDescAttr(sorted.layout(), shared))) {
         ++shared;
       }
       const bool is_repeat = previous && (shared == width || (shared >= pattern.deciding && !probe_had_rows_));
@@ -116,7 +124,8 @@ class DenialJudge {
     const auto in = [&](Snapshot state) {
       return [&, state](const RowAction& action) { denial_.cases.for_each_row({}, state, action); };
     };
-    reject_if_new(in(states_.now), stretch_.baseline ? stretch_.baseline->violations(program_, position_) : in(states_.before));
+    reject_if_new(in(states_.now),
+                  stretch_.baseline ? stretch_.baseline->violations(program_, position_) : in(states_.before));
   }
 
   void reject_if_new(const RowSource& now, const RowSource& before) {

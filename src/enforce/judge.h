@@ -15,7 +15,7 @@ struct Stretch {
   Marks from{};
   Marks to{};
   const Baseline* baseline = nullptr;  // stands in for the state before it
-  std::size_t table = 0;  // to name in the error when no logged row is to blame
+  std::size_t table = 0;               // to name in the error when no logged row is to blame
 };
 
 // The post-test: raises the constraint's error if the stretch adds a violation to what is committed now.

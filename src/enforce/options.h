@@ -24,10 +24,14 @@ enum class Counter {
   compilations,
 };
 
-inline constexpr std::array counter_names{"pre_tests",        "probes",
-                                          "direct_probes",    "case_lookups",
-                                          "full_comparisons", "commit_validations",
-                                          "commit_validations_skipped", "plans",
+inline constexpr std::array counter_names{"pre_tests",
+                                          "probes",
+                                          "direct_probes",
+                                          "case_lookups",
+                                          "full_comparisons",
+                                          "commit_validations",
+                                          "commit_validations_skipped",
+                                          "plans",
                                           "compilations"};
 inline std::array<std::int64_t, counter_names.size()> counters{};
 

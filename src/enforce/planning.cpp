@@ -127,8 +127,8 @@ Query* analyse(const std::string& sql, const Types& parameters) {
   pg::with_plain_syntax([&] {
     call([&] {
       auto* statement = static_cast<RawStmt*>(linitial(pg_parse_query(sql.c_str())));
-      query = static_cast<Query*>(linitial(
-          pg_analyze_and_rewrite_withcb(statement, sql.c_str(), set_up_parser, const_cast<Types*>(&parameters), nullptr)));
+      query = static_cast<Query*>(linitial(pg_analyze_and_rewrite_withcb(statement, sql.c_str(), set_up_parser,
+                                                                         const_cast<Types*>(&parameters), nullptr)));
     });
   });
   return query;

@@ -74,8 +74,9 @@ bool has_later_trigger(const TriggerData& event, int operation) {
   const Oid table = RelationGetRelid(event.tg_relation);
   for (int i = 0; i < event.tg_relation->trigdesc->numtriggers; ++i) {
     const Trigger other = event.tg_relation->trigdesc->triggers[i];
-    if (TRIGGER_TYPE_MATCHES(other.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE, operation) && other.tgenabled != TRIGGER_DISABLED &&
-        strcmp(other.tgname, event.tg_trigger->tgname) > 0 && !OidIsValid(view_of(other, table))) {
+    if (TRIGGER_TYPE_MATCHES(other.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_BEFORE, operation) &&
+        other.tgenabled != TRIGGER_DISABLED && strcmp(other.tgname, event.tg_trigger->tgname) > 0 &&
+        !OidIsValid(view_of(other, table))) {
       return true;
     }
   }
@@ -118,7 +119,8 @@ std::optional<pg::Report> run_pre_tests(Program& program, const RowChange& row) 
       const bool may_fail = test.query.may_have_rows(row.parameters, now);
       test.query.finish();
       if (!may_fail || test.query.for_each_row(row.parameters, now, [](Row) { return false; })) continue;
-      const logic::Change change{{watched.table, logic::row_change(*watched.table, watched.logged, row.has_new, row.has_old)}};
+      const logic::Change change{
+          {watched.table, logic::row_change(*watched.table, watched.logged, row.has_new, row.has_old)}};
       const logic::Query shown = logic::added_violations(program.rule.denials[test.denial], change).value();
       rejection = run.rejection(watched.table->id, shown, 0, test.query.parameters(), row.parameters, now);
       return;
@@ -143,7 +145,9 @@ void test_row(const TriggerData& event) {
   const bool has_old = !TRIGGER_FIRED_BY_INSERT(event.tg_event);
   RowBuffer completed(static_cast<std::size_t>(relation->rd_att->natts));
   const Row old_row = has_old ? row_of(event.tg_trigslot) : Row{};
-  const Row new_row = has_new ? with_generated_columns(relation, has_old ? event.tg_newslot : event.tg_trigslot, feed, completed) : Row{};
+  const Row new_row =
+      has_new ? with_generated_columns(relation, has_old ? event.tg_newslot : event.tg_trigslot, feed, completed)
+              : Row{};
   if (has_new && has_old && !changes_feed(feed, relation->rd_att, old_row, new_row)) return;
 
   const std::size_t width = feed.columns.size();
@@ -158,10 +162,13 @@ void test_row(const TriggerData& event) {
 
   std::optional<pg::Report> rejection = run_pre_tests(*program, {feed.table, has_new, has_old, parameters.row()});
   if (!rejection) return;
-  if (!has_later_trigger(event, has_new && has_old ? TRIGGER_TYPE_UPDATE : has_new ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_DELETE)) {
+  if (!has_later_trigger(event, has_new && has_old ? TRIGGER_TYPE_UPDATE
+                                : has_new          ? TRIGGER_TYPE_INSERT
+                                                   : TRIGGER_TYPE_DELETE)) {
     pg::raise(*rejection);
   }
-  suspects[view] = {current_command(), image_of(program->log_layouts[feed.table], feed.project(has_new ? new_row : old_row)), *rejection};
+  suspects[view] = {current_command(),
+                    image_of(program->log_layouts[feed.table], feed.project(has_new ? new_row : old_row)), *rejection};
 }
 
 }  // namespace

@@ -126,10 +126,12 @@ double Prepared::cost(Row parameters) {
 }
 
 // Rows are pulled, not pushed to a receiver, so that `action` has no C frames above it.
-bool run_plan(PlannedStmt* plan, const char* sql, ParamListInfo parameters, Snapshot snapshot, const RowAction& action) {
+bool run_plan(PlannedStmt* plan, const char* sql, ParamListInfo parameters, Snapshot snapshot,
+              const RowAction& action) {
   QueryDesc* query = call([&] {
     PushActiveSnapshot(snapshot);
-    QueryDesc* started = CreateQueryDesc(plan, sql, GetActiveSnapshot(), InvalidSnapshot, None_Receiver, parameters, nullptr, 0);
+    QueryDesc* started =
+        CreateQueryDesc(plan, sql, GetActiveSnapshot(), InvalidSnapshot, None_Receiver, parameters, nullptr, 0);
     standard_ExecutorStart(started, EXEC_FLAG_SKIP_TRIGGERS);
     return started;
   });

@@ -81,10 +81,11 @@ Program::Program(server::Rule compiled) : rule(std::move(compiled)) {
   const pg::InContext memory(arena_.get());
   for (const server::WatchedTable& watched : rule.tables) log_layouts.push_back(layout_of(logged_types(watched)));
   for (const logic::Denial& denial : rule.denials) {
-    DenialProgram program{{},
-                          {denial.cases, {}, Reach::everything},
-                          {logic::lookup_query(denial, denial.cases), output_types(denial.identities), Reach::near_change},
-                          std::vector<bool>(denial.identity_size)};
+    DenialProgram program{
+        {},
+        {denial.cases, {}, Reach::everything},
+        {logic::lookup_query(denial, denial.cases), output_types(denial.identities), Reach::near_change},
+        std::vector<bool>(denial.identity_size)};
     for (const bool downwards : denial.gap_grows_downwards) program.descending.push_back(!downwards);
     for (std::size_t i = 0; i < denial.patterns.size(); ++i) {
       program.patterns.push_back(prepare_pattern(rule, denial, i));
@@ -138,10 +139,12 @@ void Program::check_access() {
     const Oid table = watched.table->id;
     std::vector<int> columns;
     for (const std::size_t position : watched.logged) columns.push_back(watched.table->columns[position].number);
-    if (pg::may_select(rule.owner, table, columns) && call(check_enable_rls, table, InvalidOid, true) != RLS_ENABLED) continue;
-    throw UserError(sqlstate::insufficient_privilege,
-                    "the owner of constraint \"" + rule.name + "\" cannot read all of table \"" + pg::relation_name(table) + "\"",
-                    "Give the constraint to the table's owner, with ALTER VIEW ... OWNER TO.");
+    if (pg::may_select(rule.owner, table, columns) && call(check_enable_rls, table, InvalidOid, true) != RLS_ENABLED)
+      continue;
+    throw UserError(
+        sqlstate::insufficient_privilege,
+        "the owner of constraint \"" + rule.name + "\" cannot read all of table \"" + pg::relation_name(table) + "\"",
+        "Give the constraint to the table's owner, with ALTER VIEW ... OWNER TO.");
   }
   access_checked_ = true;
 }
@@ -164,7 +167,8 @@ void Program::verify() {
 std::vector<Oid> Program::log_signature() const {
   std::vector<Oid> signature;
   for (const server::WatchedTable& watched : rule.tables) {
-    signature.insert(signature.end(), {InvalidOid, watched.table->id, watched.gains_matter ? 1U : 0U, watched.losses_matter ? 1U : 0U});
+    signature.insert(signature.end(),
+                     {InvalidOid, watched.table->id, watched.gains_matter ? 1U : 0U, watched.losses_matter ? 1U : 0U});
     for (const std::size_t position : watched.logged) {
       const logic::Column& of = watched.table->columns[position];
       signature.insert(signature.end(), {static_cast<Oid>(of.number), of.type->id});

@@ -41,7 +41,8 @@ bool depends_on(const server::Rule& rule, Oid relation) {
 // Invalidation callbacks only set flags: they can run in the middle of a test.
 void on_relation_changed(Datum /*argument*/, Oid relation) {
   for (auto& [view, entry] : programs) entry.program->outdated |= depends_on(entry.program->rule, relation);
-  std::erase_if(trigger_targets, [&](const auto& item) { return relation == InvalidOid || item.second.table == relation; });
+  std::erase_if(trigger_targets,
+                [&](const auto& item) { return relation == InvalidOid || item.second.table == relation; });
   if (!changes_meanwhile) return;
   changes_meanwhile->everything |= changes_meanwhile->count == Changes::capacity;
   if (!changes_meanwhile->everything) changes_meanwhile->relations[changes_meanwhile->count++] = relation;
@@ -71,8 +72,9 @@ ProgramPtr compile(Oid view) {
   for (const Oid type : program->rule.schema.types_used()) {
     entry.type_hashes.push_back(pg::call([&] { return GetSysCacheHashValue1(TYPEOID, ObjectIdGetDatum(type)); }));
   }
-  program->outdated = changes.everything || std::any_of(changes.relations.begin(), changes.relations.begin() + changes.count,
-                                                        [&](Oid relation) { return depends_on(program->rule, relation); });
+  program->outdated =
+      changes.everything || std::any_of(changes.relations.begin(), changes.relations.begin() + changes.count,
+                                        [&](Oid relation) { return depends_on(program->rule, relation); });
   programs[view] = std::move(entry);
   return program;
 }

@@ -25,7 +25,8 @@ std::string to_text(Oid type, Datum value, bool is_null) {
   call(getTypeOutputInfo, type, &output, &is_varlena);
   const std::string text = call(OidOutputFunctionCall, output, value);
   const int length = call(pg_mbcliplen, text.c_str(), static_cast<int>(text.size()), max_shown_bytes);
-  return static_cast<std::size_t>(length) < text.size() ? text.substr(0, static_cast<std::size_t>(length)) + "..." : text;
+  return static_cast<std::size_t>(length) < text.size() ? text.substr(0, static_cast<std::size_t>(length)) + "..."
+                                                        : text;
 }
 
 // Errors that a condition raises over a value, and which may quote it. The others are about the system.
@@ -82,8 +83,8 @@ bool TestRun::writer_may_see() const {
   return may;
 }
 
-pg::Report TestRun::rejection(Oid table, const logic::Query& shown, std::size_t first, const Types& types, Row parameters,
-                              Snapshot snapshot) const {
+pg::Report TestRun::rejection(Oid table, const logic::Query& shown, std::size_t first, const Types& types,
+                              Row parameters, Snapshot snapshot) const {
   const server::Rule& rule = program_.rule;
   pg::Report report{.sqlstate = "23514",
                     .message = rule.declaration.message.value_or("new violation of constraint \"" + rule.name + "\""),
@@ -98,7 +99,8 @@ pg::Report TestRun::rejection(Oid table, const logic::Query& shown, std::size_t 
       std::string values;
       for (std::size_t i = 0; i < names.size(); ++i) {
         columns += (i == 0 ? "" : ", ") + names[i];
-        values += (i == 0 ? "" : ", ") + to_text(shown.outputs[first + i].value->type->id, row.values[first + i], row.nulls[first + i]);
+        values += (i == 0 ? "" : ", ") +
+                  to_text(shown.outputs[first + i].value->type->id, row.values[first + i], row.nulls[first + i]);
       }
       report.detail = "Violation: (" + columns + ")=(" + values + ").";
       return false;

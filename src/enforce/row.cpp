@@ -54,8 +54,9 @@ bool are_identical(Row one, Row other, std::size_t position, const FormData_pg_a
   const Datum right = other.values[position];
   if (attribute.attbyval) return left == right;
   // Equal TOAST pointers need no fetching.
-  return pg::call(
-      [&] { return datumIsEqual(left, right, false, attribute.attlen) || datum_image_eq(left, right, false, attribute.attlen); });
+  return pg::call([&] {
+    return datumIsEqual(left, right, false, attribute.attlen) || datum_image_eq(left, right, false, attribute.attlen);
+  });
 }
 
 }  // namespace icsimp::enforce

@@ -23,7 +23,8 @@ std::size_t record_length(const char* record) {
 }
 
 // Returns the bytes used, or nothing if `action` stopped it. The last record may be incomplete.
-std::optional<std::size_t> scan_records(const char* records, std::size_t length, TupleDesc layout, const RowAction& action) {
+std::optional<std::size_t> scan_records(const char* records, std::size_t length, TupleDesc layout,
+                                        const RowAction& action) {
   RowBuffer buffer(static_cast<std::size_t>(layout->natts));
   std::size_t used = 0;
   while (used < length && record_length(records + used) <= length - used) {
@@ -65,7 +66,8 @@ void RowLog::spill() {
   }
   call([&] {
     const auto length = static_cast<int>(tail_.size());
-    if (FileWrite(file_, tail_.data(), length, static_cast<off_t>(spilled_), WAIT_EVENT_BUFFILE_WRITE) == length) return;
+    if (FileWrite(file_, tail_.data(), length, static_cast<off_t>(spilled_), WAIT_EVENT_BUFFILE_WRITE) == length)
+      return;
     ereport(ERROR, errcode_for_file_access(), errmsg("could not write to file \"%s\": %m", FilePathName(file_)));
   });
   spilled_ += tail_.size();
@@ -98,7 +100,8 @@ bool RowLog::scan(TupleDesc layout, Mark from, Mark to, const RowAction& action)
     offset += *used;
     wanted = *used == 0 ? record_length(buffer.data()) : buffer_size;
   }
-  return offset >= to.bytes || scan_records(tail_.data() + (offset - spilled_), to.bytes - offset, layout, action).has_value();
+  return offset >= to.bytes ||
+         scan_records(tail_.data() + (offset - spilled_), to.bytes - offset, layout, action).has_value();
 }
 
 void RowLog::close() {

@@ -32,7 +32,9 @@ struct Watch {
 // `read` gives the old or the new row, with at least so many columns.
 template <typename Read>
 void log_change(const Watch& watch, const Read& read) {
-  if (is_testing()) throw UserError(sqlstate::object_in_use, "a function that a constraint calls must not write to a constrained table");
+  if (is_testing())
+    throw UserError(sqlstate::object_in_use,
+                    "a function that a constraint calls must not write to a constrained table");
   Tracker* tracker = tracker_of(watch.view);
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program) return;
@@ -46,10 +48,12 @@ void log_change(const Watch& watch, const Read& read) {
     tracker->open(start_of_change());
     const server::WatchedTable& watched = program->rule.tables[feed.table];
     if (program->rule.declaration.timing == server::Timing::row) {
-      reject_if_suspected(watch.view, program->log_layouts[feed.table], feed.project(watch.has_new ? new_row : old_row));
+      reject_if_suspected(watch.view, program->log_layouts[feed.table],
+                          feed.project(watch.has_new ? new_row : old_row));
     }
     if (watch.has_old && watched.losses_matter) tracker->log(feed.table, logic::Direction::lost, feed.project(old_row));
-    if (watch.has_new && watched.gains_matter) tracker->log(feed.table, logic::Direction::gained, feed.project(new_row));
+    if (watch.has_new && watched.gains_matter)
+      tracker->log(feed.table, logic::Direction::gained, feed.project(new_row));
   }
 }
 
@@ -66,7 +70,8 @@ Datum evaluate_directly(ExprState* state, ExprContext* context, bool* is_null) {
 }
 
 bool is_logging_trigger(const Trigger& trigger) {
-  return trigger.tgqual && TRIGGER_FOR_ROW(trigger.tgtype) && TRIGGER_FOR_AFTER(trigger.tgtype) && !OidIsValid(trigger.tgconstraint);
+  return trigger.tgqual && TRIGGER_FOR_ROW(trigger.tgtype) && TRIGGER_FOR_AFTER(trigger.tgtype) &&
+         !OidIsValid(trigger.tgconstraint);
 }
 
 // Called by hand, these functions would let a role probe tables that it cannot read.
@@ -143,7 +148,12 @@ void shorten_row_triggers(EState* state) {
       const pg::InContext memory(state->es_query_cxt);
       call([&] {
         auto* watch = static_cast<Watch*>(palloc(sizeof(Watch)));
-        *watch = {view, target->ri_RelationDesc, state->es_query_cxt, events != TRIGGER_TYPE_INSERT, events != TRIGGER_TYPE_DELETE, table};
+        *watch = {view,
+                  target->ri_RelationDesc,
+                  state->es_query_cxt,
+                  events != TRIGGER_TYPE_INSERT,
+                  events != TRIGGER_TYPE_DELETE,
+                  table};
         ExprState* condition = makeNode(ExprState);
         condition->flags = EEO_FLAG_IS_QUAL;
         condition->evalfunc = evaluate_directly;

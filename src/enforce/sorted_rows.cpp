@@ -37,8 +37,9 @@ SortedRows::SortedRows(const Types& types, const std::vector<bool>& descending) 
   }
   call([&] {
     auto* nulls_first = static_cast<bool*>(palloc0(columns.size()));
-    sort_ = tuplesort_begin_heap(layout_, static_cast<int>(columns.size()), columns.data(), operators.data(), collations.data(),
-                                 nulls_first, std::min(work_mem, max_sort_kilobytes), nullptr, TUPLESORT_NONE);
+    sort_ = tuplesort_begin_heap(layout_, static_cast<int>(columns.size()), columns.data(), operators.data(),
+                                 collations.data(), nulls_first, std::min(work_mem, max_sort_kilobytes), nullptr,
+                                 TUPLESORT_NONE);
     input_ = MakeSingleTupleTableSlot(layout_, &TTSOpsVirtual);
     for (TupleTableSlot*& output : outputs_) output = MakeSingleTupleTableSlot(layout_, &TTSOpsMinimalTuple);
   });
@@ -65,8 +66,8 @@ std::optional<Row> SortedRows::next() {
 void SortedRows::close() { call(tuplesort_end, sort_); }
 
 int SortedRows::compare(Row one, Row other, std::size_t position) {
-  return call(ApplySortComparator, one.values[position], one.nulls[position], other.values[position], other.nulls[position],
-              &orders_[position]);
+  return call(ApplySortComparator, one.values[position], one.nulls[position], other.values[position],
+              other.nulls[position], &orders_[position]);
 }
 
 }  // namespace icsimp::enforce

@@ -65,15 +65,16 @@ void end_executor(QueryDesc* query) {
 }
 
 void process_utility(PlannedStmt* statement, const char* text, bool read_only_tree, ProcessUtilityContext context,
-                     ParamListInfo parameters, QueryEnvironment* environment, DestReceiver* receiver, QueryCompletion* completion) {
+                     ParamListInfo parameters, QueryEnvironment* environment, DestReceiver* receiver,
+                     QueryCompletion* completion) {
   // The statement itself may be freed while it runs, by a COMMIT inside a procedure.
   const bool is_write = writes(statement);
   const bool sets_constraints = IsA(statement->utilityStmt, ConstraintsSetStmt);
   if (is_write || sets_constraints) between_statements();
   if (is_write) pg::entry([&] { open_statement(&is_write, GetCurrentCommandId(false)); });
   if (sets_constraints) note_set_constraints();
-  (next_process_utility ? next_process_utility : standard_ProcessUtility)(statement, text, read_only_tree, context, parameters,
-                                                                          environment, receiver, completion);
+  (next_process_utility ? next_process_utility : standard_ProcessUtility)(
+      statement, text, read_only_tree, context, parameters, environment, receiver, completion);
   if (is_write) close_statement(&is_write);
   if (is_write || sets_constraints) between_statements();
 }
@@ -118,7 +119,8 @@ bool is_nested_write() { return open_statements.size() > 1; }
 
 void note_writer(MemoryContext statement_memory) {
   if (!open_statements.empty()) return;
-  auto* callback = static_cast<MemoryContextCallback*>(pg::call(MemoryContextAllocZero, statement_memory, sizeof(MemoryContextCallback)));
+  auto* callback = static_cast<MemoryContextCallback*>(
+      pg::call(MemoryContextAllocZero, statement_memory, sizeof(MemoryContextCallback)));
   callback->func = on_writer_freed;
   callback->arg = statement_memory;
   MemoryContextRegisterResetCallback(statement_memory, callback);
@@ -135,7 +137,8 @@ void end_statement(const void* statement) {
 }
 
 void between_statements() {
-  if (open_statements.empty() && has_pending_work() && !is_in_trigger() && !is_testing() && IsTransactionState() && !IsInParallelMode()) {
+  if (open_statements.empty() && has_pending_work() && !is_in_trigger() && !is_testing() && IsTransactionState() &&
+      !IsInParallelMode()) {
     pg::entry(judge_due_work);
   }
 }

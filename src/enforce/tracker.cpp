@@ -21,7 +21,8 @@ Program* Tracker::adopt(ProgramPtr program) {
     logs_ = std::vector<RowLog>(2 * program->rule.tables.size());
     const auto unlog = [&](Progress& progress) {
       progress.baseline_table = 0;
-      for (Opening* opening : {&progress.judged, &progress.pending}) *opening = {opening->start, ends(), !opening->is_open()};
+      for (Opening* opening : {&progress.judged, &progress.pending})
+        *opening = {opening->start, ends(), !opening->is_open()};
     };
     unlog(progress_);
     for (Savepoint& savepoint : savepoints_) {
@@ -69,7 +70,8 @@ Stretch Tracker::pending_stretch() const {
 }
 
 bool Tracker::can_clash() const {
-  return std::ranges::any_of(program_->rule.denials, [](const logic::Denial& denial) { return !denial.claims.empty(); });
+  return std::ranges::any_of(program_->rule.denials,
+                             [](const logic::Denial& denial) { return !denial.claims.empty(); });
 }
 
 void Tracker::judge_pending() {
@@ -119,7 +121,8 @@ void Tracker::forget() {
 
 void Tracker::request_locks(CommitLocks& locks) {
   if (!locked_program()) return forget();
-  if (!progress_.baseline) locks.add(*program_, stretch_from(progress_.judged.is_open() ? progress_.judged : progress_.pending));
+  if (!progress_.baseline)
+    locks.add(*program_, stretch_from(progress_.judged.is_open() ? progress_.judged : progress_.pending));
 }
 
 void Tracker::validate_at_commit() {

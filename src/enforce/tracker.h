@@ -28,7 +28,9 @@ class Tracker {
   void validate_early();
   // And the pending work, which `table` now joins, is judged against a copy of the violations before it.
   void keep_baseline(CommandId start, Oid table);
-  [[nodiscard]] bool needs_old_state() const { return progress_.judged.is_open() || (has_pending() && !progress_.baseline); }
+  [[nodiscard]] bool needs_old_state() const {
+    return progress_.judged.is_open() || (has_pending() && !progress_.baseline);
+  }
   void forget();
 
   void request_locks(CommitLocks& locks);

@@ -45,17 +45,20 @@ class AccessFinder {
   [[nodiscard]] std::vector<Access::Key> equal_keys(const std::string& alias) const {
     std::vector<Access::Key> keys;
     const auto add = [&](const Expr& value, const Operator& op) {
-      if (std::ranges::none_of(keys, [&](const Access::Key& key) { return same_text(key.value, value); })) keys.push_back({value, op});
+      if (std::ranges::none_of(keys, [&](const Access::Key& key) { return same_text(key.value, value); }))
+        keys.push_back({value, op});
     };
     for (const Equalities::Member& member : equalities_.members()) {
       const auto others = equalities_.class_of(member.value, member.op);
-      if (is_over(member.value, {alias}) && std::ranges::any_of(others, [&](const auto& other) { return is_known(other.value); })) {
+      if (is_over(member.value, {alias}) &&
+          std::ranges::any_of(others, [&](const auto& other) { return is_known(other.value); })) {
         add(member.value, member.op);
       }
     }
     for (const Expr& condition : block_.conditions) {
       for (std::size_t side = 0; side < 2 && condition->kind == Kind::same; ++side) {
-        if (is_over(condition->args[side], {alias}) && is_known(condition->args[1 - side])) add(condition->args[side], condition->op);
+        if (is_over(condition->args[side], {alias}) && is_known(condition->args[1 - side]))
+          add(condition->args[side], condition->op);
       }
     }
     return keys;
@@ -67,9 +70,11 @@ class AccessFinder {
         return {{condition->args[1], condition->op}};
       }
       const Relation relation = condition->op.relation;
-      if (condition->kind != Kind::comparison || relation == Relation::unequal || relation == Relation::distinct) continue;
+      if (condition->kind != Kind::comparison || relation == Relation::unequal || relation == Relation::distinct)
+        continue;
       for (std::size_t side = 0; side < 2; ++side) {
-        if (is_over(condition->args[side], {alias}) && is_known(condition->args[1 - side])) return {{condition->args[side], condition->op}};
+        if (is_over(condition->args[side], {alias}) && is_known(condition->args[1 - side]))
+          return {{condition->args[side], condition->op}};
       }
     }
     return {};

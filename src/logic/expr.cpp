@@ -68,7 +68,8 @@ void check_limits(std::size_t size, std::size_t depth) {
 Expr make(Node node) {
   node.size = 1 + (node.query ? node.query->size : 0);
   node.depth = 1 + (node.query ? node.query->depth : 0);
-  node.pure = !node.query && node.kind != Kind::aggregate && node.kind != Kind::window && !node.returns_set && !node.hides_subquery;
+  node.pure = !node.query && node.kind != Kind::aggregate && node.kind != Kind::window && !node.returns_set &&
+              !node.hides_subquery;
   for (const Expr& arg : node.args) {
     node.size += arg->size;
     node.depth = std::max(node.depth, arg->depth + 1);

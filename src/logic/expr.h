@@ -68,8 +68,8 @@ struct Node {
   Operator op{};
   std::size_t index = 0;
   bool not_null = false;
-  bool counts = false;       // count(): it only grows with more rows
-  bool returns_set = false;  // here or in an argument
+  bool counts = false;          // count(): it only grows with more rows
+  bool returns_set = false;     // here or in an argument
   bool hides_subquery = false;  // in its pattern, one that reads no table
   // For `args[0] = ANY (args[1])`, or a function that lists the members of args[0]: an indexable test
   // that container {1} holds member {0}.

@@ -45,7 +45,9 @@ void add_comparison_gaps(const Expr& comparison, Sense sense, std::vector<Gap>& 
   if (sense == Sense::unknown && relation != Relation::distinct) relation = Relation::unequal;
   if (relation == Relation::equal) return;
 
-  const Expr holds = sense == Sense::unknown ? truth(true) : sense == Sense::when_true ? comparison : negation(comparison);
+  const Expr holds = sense == Sense::unknown     ? truth(true)
+                     : sense == Sense::when_true ? comparison
+                                                 : negation(comparison);
   const bool two_sided = relation == Relation::unequal || relation == Relation::distinct;
   if (high->type->scale != Scale::none && high->type->scale == low->type->scale) {
     // NaN sorts last: nothing is further apart than a value and NULL.

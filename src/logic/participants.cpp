@@ -31,7 +31,8 @@ Query with_rows(Query query) {
 void add_matching_rows(Query query, const Source& result, const std::vector<std::size_t>& outputs, Exprs& parts) {
   query.distinct = false;
   if (!takes_an_output(query)) {
-    const std::size_t branches = query.form == Form::except || query.form == Form::recursion ? 1 : query.branches.size();
+    const std::size_t branches =
+        query.form == Form::except || query.form == Form::recursion ? 1 : query.branches.size();
     for (std::size_t i = 0; i < branches; ++i) add_matching_rows(*query.branches[i], result, outputs, parts);
     return;
   }
@@ -66,7 +67,8 @@ Expr rows_of(Block& block) {
     if (source->query) add_rows_of_subquery(*source, parts);
     if (!source->table) continue;
     parts.push_back(opaque("({0}::text || {1}::text)",
-                           {column(source->alias, "tableoid", oid_type()), column(source->alias, "ctid", tid_type())}, text_type()));
+                           {column(source->alias, "tableoid", oid_type()), column(source->alias, "ctid", tid_type())},
+                           text_type()));
   }
   Node list{.type = text_type(), .pattern = Pattern::parse("array_to_string(ARRAY["), .args = parts};
   for (std::size_t i = 0; i < parts.size(); ++i) list.pattern.add(i == 0 ? "" : ", ").add_hole(i);

@@ -11,10 +11,10 @@ namespace icsimp::logic {
 struct UpdatePattern {
   TablePtr table;
   Direction direction = Direction::gained;
-  Block near{};    // see Trace; its conditions read nothing else, and the changed row
-  Query cases{};   // the violations that the row may have added, in the new state; reads `near` and the changed row
-  std::string atom{};      // set when the row simply fills this top-level table
-  Exprs facts{};           // conditions that hold for each such violation, with `atom` still under its own alias
+  Block near{};        // see Trace; its conditions read nothing else, and the changed row
+  Query cases{};       // the violations that the row may have added, in the new state; reads `near` and the changed row
+  std::string atom{};  // set when the row simply fills this top-level table
+  Exprs facts{};       // conditions that hold for each such violation, with `atom` still under its own alias
   std::string obstacle{};  // set when the test has to look at all violations: the construct to blame
 };
 

@@ -60,7 +60,9 @@ class Printer {
   void print(const Query& query) {
     if (query.form == Form::select) return print_select(query);
     if (query.form == Form::recursion) return print_recursion(query);
-    const char* word = query.form == Form::union_of ? " UNION " : query.form == Form::except ? " EXCEPT " : " INTERSECT ";
+    const char* word = query.form == Form::union_of ? " UNION "
+                       : query.form == Form::except ? " EXCEPT "
+                                                    : " INTERSECT ";
     for (const QueryPtr& branch : query.branches) {
       if (&branch != query.branches.data()) put(word, query.all ? "ALL " : "");
       put("(", *branch, ")");

@@ -53,7 +53,9 @@ QueryPtr make(Query query) {
   return std::make_shared<const Query>(std::move(query));
 }
 
-Source table_source(std::string alias, TablePtr table) { return {.alias = std::move(alias), .table = std::move(table)}; }
+Source table_source(std::string alias, TablePtr table) {
+  return {.alias = std::move(alias), .table = std::move(table)};
+}
 
 Source subquery_source(std::string alias, QueryPtr query) {
   return {.kind = From::subquery, .alias = std::move(alias), .query = std::move(query)};

@@ -51,7 +51,7 @@ struct Query {
   Block from{};
   bool grouped = false;
   Exprs keys{};
-  Exprs dependents{};   // columns that the keys determine
+  Exprs dependents{};    // columns that the keys determine
   Expr grouping_sets{};  // the GROUP BY clause, when it is more than a list of keys
   Exprs having{};
   bool distinct = false;
@@ -61,7 +61,7 @@ struct Query {
 
   std::vector<QueryPtr> branches{};  // of a recursion: the base, then the step
   bool all = false;
-  std::string name{};    // of a recursion
+  std::string name{};     // of a recursion
   std::string clauses{};  // its SEARCH and CYCLE clauses, which add the last outputs
 
   bool shows_only = false;  // was a top level: its select list has no bearing on which rows it stands for

@@ -190,7 +190,8 @@ std::optional<std::vector<Corridor>> find_corridors(const Query& recursion) {
     const Expr on_the_way = any_of({walk->is_among(walk->tos(), walk->nodes_before(*hop.from, prefix + "_behind")),
                                     walk->is_among(walk->tos(), walk->nodes_after(*hop.to, prefix + "_ahead"), true)});
     corridors.push_back(
-        {hop.trace, with_branches(recursion, base_before(recursion, *walk, *hop.from), step_where(recursion, on_the_way)),
+        {hop.trace,
+         with_branches(recursion, base_before(recursion, *walk, *hop.from), step_where(recursion, on_the_way)),
          nullptr});
   }
   for (Corridor& corridor : corridors) add_cycle_test(corridor, recursion, *walk);

@@ -74,7 +74,9 @@ Exprs Walk::tos() const {
   return values;
 }
 
-Source Walk::nodes_after(const Exprs& node, const std::string& alias) const { return closure(*this, node, alias, true); }
+Source Walk::nodes_after(const Exprs& node, const std::string& alias) const {
+  return closure(*this, node, alias, true);
+}
 
 Source Walk::nodes_before(const Exprs& node, const std::string& alias) const {
   return closure(*this, node, alias, false);

@@ -43,7 +43,9 @@ bool owns(Oid role, Oid relation) {
 
 void require_owner(Oid relation) {
   if (owns(GetUserId(), relation)) return;
-  call([&] { aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), get_rel_name(relation)); });
+  call([&] {
+    aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), get_rel_name(relation));
+  });
 }
 
 bool may_select(Oid role, Oid relation, const std::vector<int>& columns) {

@@ -69,11 +69,13 @@ void check_for_interrupts();
 }  // namespace icsimp::pg
 
 // Defines a SQL-callable function whose body may throw.
-#define ICSIMP_FUNCTION(name)                                                                        \
-  static Datum name##_body(FunctionCallInfo fcinfo);                                                 \
-  extern "C" {                                                                                       \
-  PGDLLEXPORT Datum name(PG_FUNCTION_ARGS); \
-  PG_FUNCTION_INFO_V1(name);                                                                         \
-  PGDLLEXPORT Datum name(PG_FUNCTION_ARGS) { return ::icsimp::pg::entry([&] { return name##_body(fcinfo); }); } \
-  }                                                                                                  \
+#define ICSIMP_FUNCTION(name)                                        \
+  static Datum name##_body(FunctionCallInfo fcinfo);                 \
+  extern "C" {                                                       \
+  PGDLLEXPORT Datum name(PG_FUNCTION_ARGS);                          \
+  PG_FUNCTION_INFO_V1(name);                                         \
+  PGDLLEXPORT Datum name(PG_FUNCTION_ARGS) {                         \
+    return ::icsimp::pg::entry([&] { return name##_body(fcinfo); }); \
+  }                                                                  \
+  }                                                                  \
   static Datum name##_body([[maybe_unused]] FunctionCallInfo fcinfo)

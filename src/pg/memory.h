@@ -34,9 +34,8 @@ class Arena {
 class Scratch {
  public:
   Scratch()
-      : context_(call([] {
-          return AllocSetContextCreate(CurTransactionContext, "icsimp scratch", ALLOCSET_DEFAULT_SIZES);
-        })),
+      : context_(call(
+            [] { return AllocSetContextCreate(CurTransactionContext, "icsimp scratch", ALLOCSET_DEFAULT_SIZES); })),
         outer_(MemoryContextSwitchTo(context_)) {}
   ~Scratch() {
     MemoryContextSwitchTo(outer_);

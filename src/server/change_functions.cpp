@@ -30,35 +30,40 @@ void for_each_affected(const ChangeText& text, const std::function<void(const Ru
 std::string as_json(const logic::Query& violations, Oid view) {
   std::string names;
   for (const std::string& name : pg::column_names(view)) names += (names.empty() ? "(" : ", ") + pg::quoted(name);
-  return "SELECT to_jsonb(_violation.*) FROM (" + logic::to_sql(logic::focus(violations)) + ") _violation" + names + (names.empty() ? "" : ")");
+  return "SELECT to_jsonb(_violation.*) FROM (" + logic::to_sql(logic::focus(violations)) + ") _violation" + names +
+         (names.empty() ? "" : ")");
 }
 
 }  // namespace
 
 ICSIMP_FUNCTION(icsimp_simplify) {
   pg::ResultSet result(fcinfo);
-  for_each_affected(ChangeText(pg::required_text(fcinfo, 0, "change"), true), [&](const Rule& rule, const logic::Change& change) {
-    for (const logic::Denial& denial : rule.denials) {
-      for (const logic::PreTest& test : logic::derive_pre_tests(denial, change, server_oracle())) {
-        result.add({ObjectIdGetDatum(rule.view), pg::text_value(logic::to_denial(test)), pg::text_value(logic::to_sql(logic::focus(test.query)))});
-      }
-    }
-  });
+  for_each_affected(ChangeText(pg::required_text(fcinfo, 0, "change"), true),
+                    [&](const Rule& rule, const logic::Change& change) {
+                      for (const logic::Denial& denial : rule.denials) {
+                        for (const logic::PreTest& test : logic::derive_pre_tests(denial, change, server_oracle())) {
+                          result.add({ObjectIdGetDatum(rule.view), pg::text_value(logic::to_denial(test)),
+                                      pg::text_value(logic::to_sql(logic::focus(test.query)))});
+                        }
+                      }
+                    });
   PG_RETURN_VOID();
 }
 
 ICSIMP_FUNCTION(icsimp_pretest) {
   pg::ResultSet result(fcinfo);
-  for_each_affected(ChangeText(pg::required_text(fcinfo, 0, "change"), false), [&](const Rule& rule, const logic::Change& change) {
-    for (const logic::Denial& denial : rule.denials) {
-      const std::optional<logic::Query> added = logic::added_violations(denial, change);
-      if (!added) continue;
-      const std::string sql = as_json(*added, rule.view);
-      enforce::run_plan(enforce::plan(sql, {}, enforce::Reach::near_change), sql.c_str(), nullptr, GetActiveSnapshot(), [&](enforce::Row row) {
-        result.add({ObjectIdGetDatum(rule.view), row.values[0]});
-        return true;
-      });
-    }
-  });
+  for_each_affected(ChangeText(pg::required_text(fcinfo, 0, "change"), false),
+                    [&](const Rule& rule, const logic::Change& change) {
+                      for (const logic::Denial& denial : rule.denials) {
+                        const std::optional<logic::Query> added = logic::added_violations(denial, change);
+                        if (!added) continue;
+                        const std::string sql = as_json(*added, rule.view);
+                        enforce::run_plan(enforce::plan(sql, {}, enforce::Reach::near_change), sql.c_str(), nullptr,
+                                          GetActiveSnapshot(), [&](enforce::Row row) {
+                                            result.add({ObjectIdGetDatum(rule.view), row.values[0]});
+                                            return true;
+                                          });
+                      }
+                    });
   PG_RETURN_VOID();
 }

@@ -42,7 +42,8 @@ void require_simple_write(const Query* query) {
   if (query->jointree->quals && IsA(query->jointree->quals, CurrentOfExpr)) refuse("WHERE CURRENT OF");
   std::set<AttrNumber> assigned;
   for (const TargetEntry* target : pg::items<TargetEntry>(query->targetList)) {
-    if (target->resjunk || !assigned.insert(target->resno).second) refuse("several assignments to parts of one column, or from one subquery");
+    if (target->resjunk || !assigned.insert(target->resno).second)
+      refuse("several assignments to parts of one column, or from one subquery");
   }
 }
 
@@ -50,7 +51,8 @@ void require_simple_write(const Query* query) {
 
 ChangeText::ChangeText(std::string text, bool allow_parameters) : text_(std::move(text)) {
   pg::with_positions(text_, [&] {
-    for (syntax::StatementText& part : syntax::split_change(text_)) statements_.push_back({std::move(part.text), part.offset, nullptr});
+    for (syntax::StatementText& part : syntax::split_change(text_))
+      statements_.push_back({std::move(part.text), part.offset, nullptr});
   });
   for (Statement& statement : statements_) {
     with_positions(statement, [&] {

@@ -36,8 +36,9 @@ object_access_hook_type next_object_access = nullptr;
 
 void add_ancestors(Oid table, std::set<Oid>& found) {
   std::vector<Oid> parents;
-  pg::scan_catalog(InheritsRelationId, InheritsRelidSeqnoIndexId, {{Anum_pg_inherits_inhrelid, table}},
-                   [&](HeapTuple tuple, TupleDesc) { parents.push_back(pg::form_of<FormData_pg_inherits>(tuple).inhparent); });
+  pg::scan_catalog(
+      InheritsRelationId, InheritsRelidSeqnoIndexId, {{Anum_pg_inherits_inhrelid, table}},
+      [&](HeapTuple tuple, TupleDesc) { parents.push_back(pg::form_of<FormData_pg_inherits>(tuple).inhparent); });
   for (const Oid parent : parents) {
     if (found.insert(parent).second) add_ancestors(parent, found);
   }
@@ -51,8 +52,9 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
       touched.families.insert({object, static_cast<ObjectAccessPostAlter*>(argument)->auxiliary_id});
     } else if (access == OAT_POST_ALTER && catalog == RelationRelationId) {
       touched.relations.insert(object);
-    } else if (access == OAT_DROP && catalog == RelationRelationId && call(get_rel_relkind, object) == RELKIND_RELATION &&
-               call(has_superclass, object) && pg::pages_of(object) > 0) {
+    } else if (access == OAT_DROP && catalog == RelationRelationId &&
+               call(get_rel_relkind, object) == RELKIND_RELATION && call(has_superclass, object) &&
+               pg::pages_of(object) > 0) {
       add_ancestors(object, touched.shrunk);
     }
   });
@@ -68,12 +70,15 @@ void forget_touched() {
 void add_readers(Oid view, std::set<Oid>& found) {
   if (!found.insert(view).second) return;
   std::set<Oid> readers;
-  pg::scan_catalog(DependRelationId, DependReferenceIndexId, {{Anum_pg_depend_refclassid, RelationRelationId}, {Anum_pg_depend_refobjid, view}},
+  pg::scan_catalog(DependRelationId, DependReferenceIndexId,
+                   {{Anum_pg_depend_refclassid, RelationRelationId}, {Anum_pg_depend_refobjid, view}},
                    [&](HeapTuple tuple, TupleDesc) {
                      const auto& dependency = pg::form_of<FormData_pg_depend>(tuple);
                      if (dependency.classid != RewriteRelationId) return;
                      pg::scan_catalog(RewriteRelationId, RewriteOidIndexId, {{Anum_pg_rewrite_oid, dependency.objid}},
-                                      [&](HeapTuple rule, TupleDesc) { readers.insert(pg::form_of<FormData_pg_rewrite>(rule).ev_class); });
+                                      [&](HeapTuple rule, TupleDesc) {
+                                        readers.insert(pg::form_of<FormData_pg_rewrite>(rule).ev_class);
+                                      });
                    });
   for (const Oid reader : readers) add_readers(reader, found);
 }
@@ -97,7 +102,8 @@ void before_replacing_view(RangeVar* name) {
 void before_ddl(Node* statement) {
   last_ddl_in = GetCurrentSubTransactionId();
   check_moving_rows(statement);
-  if (IsA(statement, ViewStmt) && castNode(ViewStmt, statement)->replace) before_replacing_view(castNode(ViewStmt, statement)->view);
+  if (IsA(statement, ViewStmt) && castNode(ViewStmt, statement)->replace)
+    before_replacing_view(castNode(ViewStmt, statement)->view);
   if (IsA(statement, RuleStmt) && castNode(RuleStmt, statement)->event == CMD_SELECT) {
     before_replacing_view(castNode(RuleStmt, statement)->relation);
   }
@@ -111,7 +117,8 @@ void refuse_unchecked_loss(Oid table) {
     for (const WatchedTable& watched : rule->tables) {
       if (watched.table->id != table || watched.table->only || !watched.losses_matter) continue;
       throw UserError(sqlstate::feature_not_supported,
-                      "constraint \"" + rule->name + "\" cannot check this drop of a child of table \"" + pg::relation_name(table) + "\"",
+                      "constraint \"" + rule->name + "\" cannot check this drop of a child of table \"" +
+                          pg::relation_name(table) + "\"",
                       "Drop the child first with DROP TABLE, which is checked, or disable the constraint meanwhile.");
     }
   }
@@ -126,7 +133,8 @@ void follow_owner(const Rule& rule, Oid table) {
 
 bool changes_owner(Node* statement) {
   return IsA(statement, AlterTableStmt) &&
-         std::ranges::count(pg::items<AlterTableCmd>(castNode(AlterTableStmt, statement)->cmds), AT_ChangeOwner, &AlterTableCmd::subtype) > 0;
+         std::ranges::count(pg::items<AlterTableCmd>(castNode(AlterTableStmt, statement)->cmds), AT_ChangeOwner,
+                            &AlterTableCmd::subtype) > 0;
 }
 
 // SET CONSTRAINTS knows a constraint by the name and schema of its trigger.
@@ -172,8 +180,8 @@ void before_rewrite() {
     const enforce::Tracker* tracker = enforce::existing_tracker_of(view);
     if (!tracker || !tracker->needs_old_state()) continue;
     throw UserError(sqlstate::object_in_use,
-                    "cannot rewrite table \"" + pg::relation_name(table) + "\" while constraint \"" + pg::relation_name(view) +
-                        "\" has changes to check",
+                    "cannot rewrite table \"" + pg::relation_name(table) + "\" while constraint \"" +
+                        pg::relation_name(view) + "\" has changes to check",
                     "Commit the changes first.");
   }
 }
@@ -194,7 +202,8 @@ void watch_objects() {
 
 ICSIMP_FUNCTION(icsimp_on_ddl) {
   using namespace icsimp;
-  if (!CALLED_AS_EVENT_TRIGGER(fcinfo)) throw UserError("39P03", "icsimp.on_ddl() may only be called as an event trigger");
+  if (!CALLED_AS_EVENT_TRIGGER(fcinfo))
+    throw UserError("39P03", "icsimp.on_ddl() may only be called as an event trigger");
   const auto* event = reinterpret_cast<EventTriggerData*>(fcinfo->context);
   const pg::Scratch scratch;
   const std::string_view name = event->event;

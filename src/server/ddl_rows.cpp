@@ -27,7 +27,8 @@ bool has_pages(Oid table, LOCKMODE lock) {
 }
 
 // Calls `action` for each enforced constraint that rows of `table`, coming or going, could violate.
-void for_each_at_risk(Oid table, Direction direction, const std::function<void(enforce::Tracker&, const Rule&)>& action) {
+void for_each_at_risk(Oid table, Direction direction,
+                      const std::function<void(enforce::Tracker&, const Rule&)>& action) {
   if (SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA) return;
   for (const Oid view : constraints_on(table)) {
     enforce::Tracker* tracker = enforce::tracker_of(view);
@@ -71,7 +72,8 @@ void check_leaving(Node* statement, Oid child) {
 void check_detaching(Node* statement, Oid parent, const PartitionCmd* command) {
   if (!command->concurrent) {
     const Oid child = call(RangeVarGetRelidExtended, command->name, NoLock, RVR_MISSING_OK, nullptr, nullptr);
-    const bool is_its_child = OidIsValid(child) && call(get_rel_relispartition, child) && call(get_partition_parent, child, true) == parent;
+    const bool is_its_child =
+        OidIsValid(child) && call(get_rel_relispartition, child) && call(get_partition_parent, child, true) == parent;
     return check_leaving(statement, is_its_child ? child : InvalidOid);
   }
   for_each_at_risk(parent, Direction::lost, [](enforce::Tracker&, const Rule& rule) {
@@ -96,7 +98,9 @@ void prepare_for_rewrite(Node* statement, Oid table) {
 
 void check_altering(AlterTableStmt* statement) {
   Node* node = pg::as_node(statement);
-  const auto table = [&] { return call(AlterTableLookupRelation, statement, call(AlterTableGetLockLevel, statement->cmds)); };
+  const auto table = [&] {
+    return call(AlterTableLookupRelation, statement, call(AlterTableGetLockLevel, statement->cmds));
+  };
   for (const AlterTableCmd* command : pg::items<AlterTableCmd>(statement->cmds)) {
     switch (command->subtype) {
       case AT_AttachPartition:
@@ -144,9 +148,12 @@ void check_dropping(DropStmt* statement) {
     tables.push_back(call([&] { return RangeVarGetRelid(makeRangeVarFromNameList(name), NoLock, true); }));
   }
   for (const Oid table : tables) {
-    if (!OidIsValid(table) || !call(has_superclass, table) || !pg::owns(GetUserId(), table) || constraints_on(table).empty()) continue;
+    if (!OidIsValid(table) || !call(has_superclass, table) || !pg::owns(GetUserId(), table) ||
+        constraints_on(table).empty())
+      continue;
     // In the order in which DROP TABLE takes them.
-    if (call(get_rel_relispartition, table)) call(LockRelationOid, call(get_partition_parent, table, true), AccessExclusiveLock);
+    if (call(get_rel_relispartition, table))
+      call(LockRelationOid, call(get_partition_parent, table, true), AccessExclusiveLock);
     check_leaving(pg::as_node(statement), table);
   }
 }

@@ -42,8 +42,9 @@ const char* name_of(Timing timing) { return timing_names.at(static_cast<std::siz
 bool is_constraint(Oid relation) {
   const Oid function = pg::extension_function("declaration");
   bool found = false;
-  pg::scan_catalog(TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, relation}},
-                   [&](HeapTuple trigger, TupleDesc) { found |= pg::form_of<FormData_pg_trigger>(trigger).tgfoid == function; });
+  pg::scan_catalog(
+      TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, relation}},
+      [&](HeapTuple trigger, TupleDesc) { found |= pg::form_of<FormData_pg_trigger>(trigger).tgfoid == function; });
   return found && pg::call(get_rel_relkind, relation) == RELKIND_VIEW;
 }
 
@@ -71,9 +72,9 @@ void store_declaration(Oid view, const Declaration& declaration) {
   }
   std::string sql = "CREATE OR REPLACE TRIGGER " + pg::quoted(name) + " BEFORE INSERT ON " + pg::qualified_name(view) +
                     " FOR EACH STATEMENT EXECUTE FUNCTION icsimp.declaration(" + pg::literal(format);
-  for (const std::string& argument : {std::string(name_of(declaration.timing)),
-                                      std::string(declaration.assertion ? "assertion" : "query"),
-                                      declaration.search_path, declaration.definition}) {
+  for (const std::string& argument :
+       {std::string(name_of(declaration.timing)), std::string(declaration.assertion ? "assertion" : "query"),
+        declaration.search_path, declaration.definition}) {
     sql += ", " + pg::literal(argument);
   }
   if (declaration.message) sql += ", " + pg::literal(*declaration.message);

@@ -28,16 +28,20 @@ RangeVar* parse_name(const std::string& name) {
   return call([&] { return makeRangeVarFromNameList(textToQualifiedNameList(DatumGetTextPP(given))); });
 }
 
-Oid find_relation(RangeVar* name) { return call(RangeVarGetRelidExtended, name, NoLock, RVR_MISSING_OK, nullptr, nullptr); }
+Oid find_relation(RangeVar* name) {
+  return call(RangeVarGetRelidExtended, name, NoLock, RVR_MISSING_OK, nullptr, nullptr);
+}
 
 Oid find_constraint(const std::string& name, bool missing_ok) {
   const Oid view = find_relation(parse_name(name));
   if (!OidIsValid(view) && missing_ok) return InvalidOid;
   if (!OidIsValid(view)) {
-    throw UserError(sqlstate::undefined_object, "constraint \"" + name + "\" does not exist", "icsimp.constraints lists them all.");
+    throw UserError(sqlstate::undefined_object, "constraint \"" + name + "\" does not exist",
+                    "icsimp.constraints lists them all.");
   }
   if (!is_constraint(view)) {
-    throw UserError(sqlstate::wrong_object_type, "\"" + name + "\" is not a constraint", "icsimp.constraints lists them all.");
+    throw UserError(sqlstate::wrong_object_type, "\"" + name + "\" is not a constraint",
+                    "icsimp.constraints lists them all.");
   }
   return view;
 }
@@ -111,9 +115,11 @@ void warn_of_full_comparisons(const Rule& rule) {
   for (const logic::Denial& denial : rule.denials) {
     for (const logic::UpdatePattern& pattern : denial.patterns) {
       if (pattern.obstacle.empty() || !obstacles.insert(pattern.obstacle).second) continue;
-      pg::report(WARNING, {.sqlstate = "01000",
-                           .message = "constraint \"" + rule.name + "\" needs a full comparison, because it uses " + pattern.obstacle,
-                           .hint = "It is enforced exactly, but each write to " + pattern.table->name + " may read whole tables."});
+      pg::report(
+          WARNING,
+          {.sqlstate = "01000",
+           .message = "constraint \"" + rule.name + "\" needs a full comparison, because it uses " + pattern.obstacle,
+           .hint = "It is enforced exactly, but each write to " + pattern.table->name + " may read whole tables."});
     }
   }
 }
@@ -125,12 +131,14 @@ Oid find_constraint(const std::string& name) { return find_constraint(name, fals
 Rule find_rule(const std::string& name) { return load_rule(find_constraint(name)).value(); }
 
 bool owns_tables(Oid role, const Rule& rule) {
-  return std::ranges::all_of(rule.tables, [&](const WatchedTable& watched) { return pg::owns(role, watched.table->id); });
+  return std::ranges::all_of(rule.tables,
+                             [&](const WatchedTable& watched) { return pg::owns(role, watched.table->id); });
 }
 
 void require_enforceable(const Rule& rule) {
   if (!owns_tables(rule.owner, rule)) {
-    throw UserError(sqlstate::insufficient_privilege, "the owner of constraint \"" + rule.name + "\" must own all tables that it reads");
+    throw UserError(sqlstate::insufficient_privilege,
+                    "the owner of constraint \"" + rule.name + "\" must own all tables that it reads");
   }
   enforce::Program program(rule);
   as_owner(rule, [&] { program.verify(); });
@@ -150,9 +158,10 @@ Oid add_constraint(const NewConstraint& wanted) {
   const Oid existing = find_existing(name, wanted);
 
   std::optional<syntax::Definition> definition;
-  pg::with_positions(wanted.definition, [&] { definition = syntax::translate_definition(wanted.definition, lookup_columns); });
-  const Declaration declaration{wanted.timing, definition->notation == syntax::Notation::assertion, pg::resolved_search_path(),
-                                wanted.definition, wanted.message};
+  pg::with_positions(wanted.definition,
+                     [&] { definition = syntax::translate_definition(wanted.definition, lookup_columns); });
+  const Declaration declaration{wanted.timing, definition->notation == syntax::Notation::assertion,
+                                pg::resolved_search_path(), wanted.definition, wanted.message};
   Oid view = InvalidOid;
   const auto to_source = [&](std::size_t offset) { return definition->select.source_offset(offset); };
   pg::with_positions(wanted.definition, definition->select.text(), to_source, [&] {
@@ -168,7 +177,8 @@ Oid add_constraint(const NewConstraint& wanted) {
         remove_triggers(existing);
       }
       view = define_view(name, select, existing);
-      if (!owns_tables(pg::owner_of(view), draft)) call(ATExecChangeOwner, view, GetUserId(), true, AccessExclusiveLock);
+      if (!owns_tables(pg::owner_of(view), draft))
+        call(ATExecChangeOwner, view, GetUserId(), true, AccessExclusiveLock);
     });
   });
   store_declaration(view, declaration);

@@ -1,9 +1,9 @@
 // icsimp.explain: what runs for each kind of write.
 #include "enforce/program.h"
+#include "logic/focus.h"
 #include "logic/pre_test.h"
 #include "logic/print_denial.h"
 #include "logic/print_sql.h"
-#include "logic/focus.h"
 #include "pg/sql.h"
 #include "server/declare.h"
 
@@ -15,7 +15,8 @@ struct Operation {
   bool has_new;
   bool has_old;
 };
-constexpr std::array<Operation, 3> row_operations{{{"INSERT", true, false}, {"UPDATE", true, true}, {"DELETE", false, true}}};
+constexpr std::array<Operation, 3> row_operations{
+    {{"INSERT", true, false}, {"UPDATE", true, true}, {"DELETE", false, true}}};
 
 // One test, which may have several denials.
 struct Explanation {
@@ -40,12 +41,14 @@ Explanation plain_test(const Rule& rule) {
 }
 
 Explanation pre_test(const Rule& rule, const WatchedTable& watched, const Operation& operation) {
-  const logic::Change change{{watched.table, logic::row_change(*watched.table, watched.logged, operation.has_new, operation.has_old)}};
+  const logic::Change change{
+      {watched.table, logic::row_change(*watched.table, watched.logged, operation.has_new, operation.has_old)}};
   Explanation pre;
   for (const logic::Denial& denial : rule.denials) {
     for (const logic::PreTest& test : logic::derive_pre_tests(denial, change, nullptr)) {
       pre.add_denial(logic::to_denial(test), !test.obstacle.empty());
-      pre.add_query(enforce::Prepared(test.query, enforce::pre_test_parameters(watched), enforce::Reach::near_change).final_query());
+      pre.add_query(enforce::Prepared(test.query, enforce::pre_test_parameters(watched), enforce::Reach::near_change)
+                        .final_query());
     }
   }
   return pre;
@@ -58,7 +61,8 @@ Explanation post_test(const enforce::Program& program, const WatchedTable& watch
     for (std::size_t p = 0; p < denial.patterns.size(); ++p) {
       const logic::UpdatePattern& pattern = denial.patterns[p];
       const bool gained = pattern.direction == logic::Direction::gained;
-      if (pattern.table != watched.table || denial.subsumed[p] || !(gained ? operation.has_new : operation.has_old)) continue;
+      if (pattern.table != watched.table || denial.subsumed[p] || !(gained ? operation.has_new : operation.has_old))
+        continue;
       const logic::Rewrite label = logic::row_as_parameters(*watched.table, watched.logged, 1, gained ? "new" : "old");
       post.add_denial(logic::to_denial(label(logic::as_one_query(pattern))), !pattern.obstacle.empty());
       const enforce::PatternProgram& prepared = program.denials[d].patterns[p];
@@ -75,7 +79,9 @@ void explain(const enforce::Program& program, pg::ResultSet& result) {
     const auto add = [&](const char* operation, const char* test, const Explanation& explanation) {
       const bool runs = !explanation.queries.empty();
       result.add({ObjectIdGetDatum(watched.table->id), pg::text_value(operation), pg::text_value(test),
-                  pg::text_value(!runs ? "none" : explanation.is_full ? "full" : "simplified"),
+                  pg::text_value(!runs                 ? "none"
+                                 : explanation.is_full ? "full"
+                                                       : "simplified"),
                   runs ? pg::Value(pg::text_value(explanation.denials)) : std::nullopt,
                   runs ? pg::Value(pg::text_value(explanation.queries)) : std::nullopt});
     };

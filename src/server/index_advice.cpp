@@ -58,7 +58,8 @@ std::string join(const std::vector<std::string>& parts) {
 }
 
 // The planner decides whether an index is missing, so partial and expression indexes count.
-void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large, std::vector<WantedIndex>& wanted) {
+void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large,
+               std::vector<WantedIndex>& wanted) {
   const logic::Query query = test.final_query();
   std::vector<logic::Access> accesses = logic::accesses_of(query);
   std::erase_if(accesses, [&](const logic::Access& access) {
@@ -69,8 +70,8 @@ void advise_on(const enforce::Prepared& test, const std::string& reason, bool on
   if (accesses.empty()) return;
 
   const pg::Scratch scratch;
-  const std::vector<const RangeTblEntry*> scanned =
-      enforce::scanned_whole(enforce::plan(logic::to_sql(query), test.parameters(), enforce::Reach::indexes_at_any_cost));
+  const std::vector<const RangeTblEntry*> scanned = enforce::scanned_whole(
+      enforce::plan(logic::to_sql(query), test.parameters(), enforce::Reach::indexes_at_any_cost));
   if (scanned.empty()) return;
   for (const logic::Access& access : accesses) {
     WantedIndex index{access.table->id, method_for(access.keys[0]), {}, reason};
@@ -96,7 +97,10 @@ bool has_index(const WantedIndex& wanted) {
     }
     std::string first;
     pg::with_plain_syntax([&] {
-      first = call([&] { return TextDatumGetCString(DirectFunctionCall3(pg_get_indexdef_ext, ObjectIdGetDatum(id), Int32GetDatum(1), BoolGetDatum(false))); });
+      first = call([&] {
+        return TextDatumGetCString(
+            DirectFunctionCall3(pg_get_indexdef_ext, ObjectIdGetDatum(id), Int32GetDatum(1), BoolGetDatum(false)));
+      });
     });
     const auto bare = [](std::string text) {
       std::erase_if(text, [](char c) { return c == '(' || c == ')'; });
@@ -113,8 +117,8 @@ std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
     for (const enforce::DenialProgram& denial : program.denials) {
       for (const enforce::PatternProgram& pattern : denial.patterns) {
         const bool is_lost = pattern.log == enforce::log_index(pattern.table, logic::Direction::lost);
-        const std::string reason = "constraint " + pg::quoted(rule.name) + ", when " + rule.tables[pattern.table].table->name +
-                                   (is_lost ? " loses" : " gains") + " a row,";
+        const std::string reason = "constraint " + pg::quoted(rule.name) + ", when " +
+                                   rule.tables[pattern.table].table->name + (is_lost ? " loses" : " gains") + " a row,";
         advise_on(pattern.probe, reason, only_large, wanted);
         if (pattern.values_query) advise_on(*pattern.values_query, reason, only_large, wanted);
       }
@@ -130,8 +134,9 @@ std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
     if (std::ranges::any_of(index.keys, is_covered) || has_index(index)) continue;
     covered.insert({index.target, index.method, index.keys[0]});
     const std::string method = index.method == "btree" ? "" : " USING " + index.method;
-    advice.push_back({index.target, "CREATE INDEX ON " + pg::qualified_name(index.target) + method + " (" + join(index.keys) + ")",
-                      index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " + join(index.keys)});
+    advice.push_back(
+        {index.target, "CREATE INDEX ON " + pg::qualified_name(index.target) + method + " (" + join(index.keys) + ")",
+         index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " + join(index.keys)});
   }
   return advice;
 }
@@ -142,7 +147,8 @@ std::vector<IndexAdvice> missing_indexes(const Rule& rule) { return advise(rule,
 
 void notify_of_missing_indexes(const Rule& rule) {
   for (const IndexAdvice& advice : advise(rule, true)) {
-    pg::report(NOTICE, {.message = "constraint \"" + rule.name + "\" would scan table \"" + pg::relation_name(advice.table) + "\" for lack of an index",
+    pg::report(NOTICE, {.message = "constraint \"" + rule.name + "\" would scan table \"" +
+                                   pg::relation_name(advice.table) + "\" for lack of an index",
                         .detail = "The " + advice.reason + ".",
                         .hint = advice.statement + ";"});
   }

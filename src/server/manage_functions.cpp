@@ -29,14 +29,16 @@ std::optional<Rule> try_to_load(Oid view) {
 Datum table_array(const Rule& rule) {
   std::vector<Datum> tables;
   for (const WatchedTable& watched : rule.tables) {
-    if (std::ranges::count(tables, ObjectIdGetDatum(watched.table->id)) == 0) tables.push_back(ObjectIdGetDatum(watched.table->id));
+    if (std::ranges::count(tables, ObjectIdGetDatum(watched.table->id)) == 0)
+      tables.push_back(ObjectIdGetDatum(watched.table->id));
   }
   return PointerGetDatum(pg::call(construct_array, tables.data(), static_cast<int>(tables.size()), REGCLASSOID,
                                   static_cast<int>(sizeof(Oid)), true, TYPALIGN_INT));
 }
 
 // Moves the position of an error from a part of a text to the whole.
-void within(const std::string& whole, const std::string& part, std::size_t offset, const std::function<void()>& action) {
+void within(const std::string& whole, const std::string& part, std::size_t offset,
+            const std::function<void()>& action) {
   pg::with_positions(
       whole, part, [&](std::size_t inner) { return offset + inner; }, action);
 }
@@ -44,8 +46,10 @@ void within(const std::string& whole, const std::string& part, std::size_t offse
 std::string free_name(Oid table, int& number) {
   const Oid schema = pg::call(get_rel_namespace, table);
   for (;;) {
-    const char* name = pg::call(makeObjectName, pg::relation_name(table).c_str(), "dc", std::to_string(++number).c_str());
-    if (!OidIsValid(pg::call(get_relname_relid, name, schema))) return pg::quoted(pg::schema_name_of(table)) + "." + pg::quoted(name);
+    const char* name =
+        pg::call(makeObjectName, pg::relation_name(table).c_str(), "dc", std::to_string(++number).c_str());
+    if (!OidIsValid(pg::call(get_relname_relid, name, schema)))
+      return pg::quoted(pg::schema_name_of(table)) + "." + pg::quoted(name);
   }
 }
 
@@ -81,8 +85,10 @@ ICSIMP_FUNCTION(icsimp_list_constraints) {
     const std::optional<Declaration> declaration = read_declaration(view);
     if (!declaration) continue;
     const std::optional<Rule> rule = try_to_load(view);
-    result.add({ObjectIdGetDatum(view), pg::text_value(declaration->definition), pg::text_value(name_of(declaration->timing)),
-                BoolGetDatum(rule && coverage_of(*rule) == Coverage::enforced), rule ? pg::Value(table_array(*rule)) : std::nullopt,
+    result.add({ObjectIdGetDatum(view), pg::text_value(declaration->definition),
+                pg::text_value(name_of(declaration->timing)),
+                BoolGetDatum(rule && coverage_of(*rule) == Coverage::enforced),
+                rule ? pg::Value(table_array(*rule)) : std::nullopt,
                 declaration->message ? pg::Value(pg::text_value(*declaration->message)) : std::nullopt});
   }
   PG_RETURN_VOID();
@@ -96,8 +102,9 @@ ICSIMP_FUNCTION(icsimp_execute) {
     if (command.action == syntax::AssertionCommand::Action::drop) {
       drop_constraint(command.name, command.if_exists, command.cascade ? DROP_CASCADE : DROP_RESTRICT);
     } else {
-      within(ddl, command.definition, command.definition_offset,
-             [&] { add_constraint({command.name, command.definition, parse_timing(command.timing)}); });
+      within(ddl, command.definition, command.definition_offset, [&] {
+        add_constraint({command.name, command.definition, parse_timing(command.timing)});
+      });
     }
   }
   PG_RETURN_VOID();
@@ -106,9 +113,11 @@ ICSIMP_FUNCTION(icsimp_execute) {
 ICSIMP_FUNCTION(icsimp_import_denials) {
   const Oid table = DatumGetObjectId(pg::required_argument(fcinfo, 0, "relation"));
   const std::string text = pg::required_text(fcinfo, 1, "denials");
-  if (pg::relation_name(table).empty()) throw UserError("42P01", "relation with OID " + std::to_string(table) + " does not exist");
+  if (pg::relation_name(table).empty())
+    throw UserError("42P01", "relation with OID " + std::to_string(table) + " does not exist");
   std::vector<syntax::ImportedDenial> denials;
-  pg::with_positions(text, [&] { denials = syntax::parse_denial_file(text, pg::qualified_name(table), pg::column_names(table)); });
+  pg::with_positions(
+      text, [&] { denials = syntax::parse_denial_file(text, pg::qualified_name(table), pg::column_names(table)); });
 
   pg::ResultSet result(fcinfo);
   int number = 0;
@@ -116,7 +125,9 @@ ICSIMP_FUNCTION(icsimp_import_denials) {
     try {
       pg::with_positions(
           text, denial.select, [&](std::size_t) { return denial.offset; },
-          [&] { result.add({ObjectIdGetDatum(add_constraint({free_name(table, number), denial.select}))}); });
+          [&] {
+            result.add({ObjectIdGetDatum(add_constraint({free_name(table, number), denial.select}))});
+          });
     } catch (const pg::Error& error) {
       const std::string message = "line " + std::to_string(denial.line) + ": " + error.what();
       error.data->message = pg::call(MemoryContextStrdup, CurTransactionContext, message.c_str());

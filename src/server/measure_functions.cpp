@@ -19,7 +19,8 @@ using namespace icsimp::server;
 namespace {
 
 bool may_read(const Rule& rule) {
-  return std::ranges::all_of(rule.tables, [](const WatchedTable& watched) { return pg::may_select(GetUserId(), watched.table->id); });
+  return std::ranges::all_of(
+      rule.tables, [](const WatchedTable& watched) { return pg::may_select(GetUserId(), watched.table->id); });
 }
 
 // With no name, all that the caller may read.
@@ -37,10 +38,11 @@ std::vector<Rule> chosen_rules(FunctionCallInfo call_info) {
 
 void run(const std::string& sql, const std::function<void(enforce::Row)>& action) {
   const pg::Scratch scratch;
-  enforce::run_plan(enforce::plan(sql, {}, enforce::Reach::everything), sql.c_str(), nullptr, GetActiveSnapshot(), [&](enforce::Row row) {
-    action(row);
-    return true;
-  });
+  enforce::run_plan(enforce::plan(sql, {}, enforce::Reach::everything), sql.c_str(), nullptr, GetActiveSnapshot(),
+                    [&](enforce::Row row) {
+                      action(row);
+                      return true;
+                    });
 }
 
 int64 count_rows(const std::string& from) {
@@ -59,10 +61,12 @@ std::string union_all(const std::vector<std::string>& queries, const char* empty
 std::string involved_rows(const std::vector<const Rule*>& rules) {
   std::vector<std::string> lists;
   for (const Rule* rule : rules) {
-    for (const logic::Denial& denial : rule->denials) lists.push_back(logic::to_sql(logic::participants_of(denial.identities)));
+    for (const logic::Denial& denial : rule->denials)
+      lists.push_back(logic::to_sql(logic::participants_of(denial.identities)));
   }
   return "(SELECT id, count(*) AS violations FROM (" + union_all(lists, "SELECT ''::text AS _rows") +
-         ") v, LATERAL (SELECT DISTINCT id FROM unnest(string_to_array(v._rows, ' ')) id WHERE id <> '') r GROUP BY id) involved";
+         ") v, LATERAL (SELECT DISTINCT id FROM unnest(string_to_array(v._rows, ' ')) id WHERE id <> '') r GROUP BY "
+         "id) involved";
 }
 
 // Children are read through the table that a rule names, since the caller may have no privilege on them.
@@ -77,10 +81,12 @@ std::string all_rows(const std::vector<const Rule*>& rules, const std::string& c
       }
       if (fresh.empty()) continue;
       queries.push_back("SELECT " + std::to_string(watched.table->id) + "::oid AS relation" + columns + " FROM " +
-                        (watched.table->only ? "ONLY " : "") + watched.table->sql + " t WHERE t.tableoid IN (" + fresh + ")");
+                        (watched.table->only ? "ONLY " : "") + watched.table->sql + " t WHERE t.tableoid IN (" + fresh +
+                        ")");
     }
   }
-  return "(" + union_all(queries, "SELECT 0::oid AS relation, ''::text AS id, NULL::jsonb AS content WHERE false") + ") all_rows";
+  return "(" + union_all(queries, "SELECT 0::oid AS relation, ''::text AS id, NULL::jsonb AS content WHERE false") +
+         ") all_rows";
 }
 
 // A role that may read the tables needs no grant on the view.
@@ -125,8 +131,11 @@ ICSIMP_FUNCTION(icsimp_offenders) {
   const std::vector<Rule> rules = chosen_rules(fcinfo);
   const std::vector<const Rule*> chosen = addresses_of(rules);
   run("SELECT relation, content, violations FROM " + involved_rows(chosen) + " JOIN " +
-          all_rows(chosen, ", t.tableoid::text || t.ctid::text AS id, to_jsonb(t.*) AS content") + " USING (id) ORDER BY 3 DESC, 1, 2",
-      [&](enforce::Row row) { result.add({row.values[0], row.values[1], row.values[2]}); });
+          all_rows(chosen, ", t.tableoid::text || t.ctid::text AS id, to_jsonb(t.*) AS content") +
+          " USING (id) ORDER BY 3 DESC, 1, 2",
+      [&](enforce::Row row) {
+        result.add({row.values[0], row.values[1], row.values[2]});
+      });
   PG_RETURN_VOID();
 }
 
@@ -139,7 +148,8 @@ ICSIMP_FUNCTION(icsimp_missing_indexes) {
       pg::call([&] { aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, get_rel_name(watched.table->id)); });
     }
     for (const IndexAdvice& advice : missing_indexes(rule)) {
-      if (given.insert(advice.statement).second) result.add({pg::text_value(advice.statement), pg::text_value(advice.reason)});
+      if (given.insert(advice.statement).second)
+        result.add({pg::text_value(advice.statement), pg::text_value(advice.reason)});
     }
   }
   PG_RETURN_VOID();

@@ -23,8 +23,9 @@ constexpr std::array<config_enum_entry, 4> post_test_choices{{{"auto", enforce::
 
 void define_settings() {
   DefineCustomEnumVariable("icsimp.post_test", "Chooses between simplified tests and the full comparison.",
-                           "For diagnosis. The verdict is the same.", &enforce::post_test_choice, enforce::choose_by_cost,
-                           post_test_choices.data(), PGC_SUSET, GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
+                           "For diagnosis. The verdict is the same.", &enforce::post_test_choice,
+                           enforce::choose_by_cost, post_test_choices.data(), PGC_SUSET, GUC_NOT_IN_SAMPLE, nullptr,
+                           nullptr, nullptr);
   DefineCustomBoolVariable("icsimp.direct_probes", "Lets simple tests read indexes without the executor.",
                            "For diagnosis. The verdict is the same.", &enforce::use_direct_probes, true, PGC_SUSET,
                            GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);

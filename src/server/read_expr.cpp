@@ -29,7 +29,8 @@ Node* replace_case_test(Node* node, Node* value) {
 // The operator that `CASE x WHEN y` compares with.
 Oid case_operator(const CaseExpr* node) {
   for (const CaseWhen* arm : items<CaseWhen>(node->args)) {
-    if (IsA(arm->expr, OpExpr) && !is_built_in(castNode(OpExpr, arm->expr)->opno)) return castNode(OpExpr, arm->expr)->opno;
+    if (IsA(arm->expr, OpExpr) && !is_built_in(castNode(OpExpr, arm->expr)->opno))
+      return castNode(OpExpr, arm->expr)->opno;
   }
   return InvalidOid;
 }
@@ -181,7 +182,8 @@ logic::Expr Reader::read_whole_row(Var* var, Scope& scope) {
 
 logic::Expr Reader::read_operator(OpExpr* node, Scope& scope) {
   const bool is_null_if = IsA(node, NullIfExpr);
-  const bool is_comparison = !is_null_if && node->opresulttype == BOOLOID && !node->opretset && list_length(node->args) == 2;
+  const bool is_comparison =
+      !is_null_if && node->opresulttype == BOOLOID && !node->opretset && list_length(node->args) == 2;
   const bool needs_path = !IsA(node, OpExpr) && !is_built_in(node->opno);
   logic::Node read = read_opaque(as_node(node), scope, is_comparison || needs_path ? node->args : NIL);
   if (!is_comparison && !needs_path) return logic::make(std::move(read));
@@ -191,8 +193,8 @@ logic::Expr Reader::read_operator(OpExpr* node, Scope& scope) {
     note_path_dependence();
     const logic::Expr equal = logic::compare(read.args[0], op, read.args[1]);
     read.args.push_back(equal);
-    read.pattern = logic::Pattern::parse(
-        is_null_if ? "CASE WHEN {2} THEN NULL ELSE {0} END" : "COALESCE(NOT {2}, num_nulls({0}, {1}) = 1)");
+    read.pattern = logic::Pattern::parse(is_null_if ? "CASE WHEN {2} THEN NULL ELSE {0} END"
+                                                    : "COALESCE(NOT {2}, num_nulls({0}, {1}) = 1)");
     return logic::make(std::move(read));
   }
   read.kind = Kind::comparison;
@@ -273,7 +275,9 @@ logic::Expr Reader::read_window(WindowFunc* node, Scope& scope) {
 
   const int options = window->frameOptions;
   if ((options & FRAMEOPTION_NONDEFAULT) != 0) {
-    frame.pattern.add((options & FRAMEOPTION_ROWS) != 0 ? " ROWS" : (options & FRAMEOPTION_GROUPS) != 0 ? " GROUPS" : " RANGE");
+    frame.pattern.add((options & FRAMEOPTION_ROWS) != 0     ? " ROWS"
+                      : (options & FRAMEOPTION_GROUPS) != 0 ? " GROUPS"
+                                                            : " RANGE");
     // Each END flag is the START flag shifted by one.
     for (const int shift : {0, 1}) {
       bool has_offset = false;
@@ -306,7 +310,8 @@ logic::Expr Reader::read_window(WindowFunc* node, Scope& scope) {
 logic::Expr Reader::read_sublink(SubLink* node, Scope& scope) {
   logic::Query read = read_query(castNode(Query, node->subselect), &scope);
   const SubLinkType kind = node->subLinkType;
-  if (kind == EXISTS_SUBLINK) return logic::subquery(Kind::exists, logic::make(logic::strip_for_exists(std::move(read))));
+  if (kind == EXISTS_SUBLINK)
+    return logic::subquery(Kind::exists, logic::make(logic::strip_for_exists(std::move(read))));
   const logic::QueryPtr query = logic::make(std::move(read));
   if (kind == EXPR_SUBLINK || kind == ARRAY_SUBLINK) {
     return logic::subquery(kind == EXPR_SUBLINK ? Kind::scalar : Kind::array, query, schema_.type_of(as_node(node)));
@@ -322,7 +327,8 @@ logic::Expr Reader::read_sublink(SubLink* node, Scope& scope) {
   const logic::Expr test = read_expr(node->testexpr, scope);
   sublink_outputs_ = outer;
   rows.outputs.push_back({"_test", kind == ALL_SUBLINK ? logic::negation(test) : test});
-  const logic::Expr result = logic::subquery(kind == ROWCOMPARE_SUBLINK ? Kind::scalar : Kind::any, logic::make(std::move(rows)));
+  const logic::Expr result =
+      logic::subquery(kind == ROWCOMPARE_SUBLINK ? Kind::scalar : Kind::any, logic::make(std::move(rows)));
   return kind == ALL_SUBLINK ? logic::negation(result) : result;
 }
 

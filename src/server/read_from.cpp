@@ -103,7 +103,8 @@ logic::Block Reader::read_from(Node* item, Scope& scope, bool nullable) {
   for (std::size_t i = 0; next < columns.size(); ++i) {
     const bool dropped = i < attributes.size() && !IsA(attributes[i], Var);
     const logic::Expr& value = columns[dropped ? next : next++];
-    range.columns.push_back(dropped ? nullptr : logic::column(value->alias, value->text, value->type, value->not_null && !nullable));
+    range.columns.push_back(
+        dropped ? nullptr : logic::column(value->alias, value->text, value->type, value->not_null && !nullable));
   }
   scope.ranges[index] = std::move(range);
   return block;
@@ -183,7 +184,8 @@ logic::Source Reader::read_cte(RangeTblEntry* entry, Scope& scope, const std::st
     return self;
   }
   return logic::subquery_source(
-      alias, logic::make(cte->cterecursive ? read_recursion(cte, *owner) : read_query(castNode(Query, cte->ctequery), owner)));
+      alias,
+      logic::make(cte->cterecursive ? read_recursion(cte, *owner) : read_query(castNode(Query, cte->ctequery), owner)));
 }
 
 logic::Expr Reader::read_call(Node* node, Scope& scope) {

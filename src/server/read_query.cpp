@@ -171,7 +171,8 @@ logic::Query Reader::read_select(Scope& scope) {
   query.from = read_from(as_node(given->jointree), scope, false);
   if (given->groupingSets != NIL) {
     for (auto& [index, range] : scope.ranges) {
-      for (logic::Expr& value : range.columns) value = value ? logic::column(value->alias, value->text, value->type) : value;
+      for (logic::Expr& value : range.columns)
+        value = value ? logic::column(value->alias, value->text, value->type) : value;
     }
   }
 
@@ -254,7 +255,8 @@ void Reader::read_ordering(Scope& scope, logic::Query& query) {
 logic::Query Reader::read_set_operation(Node* tree, Scope& scope, const std::vector<std::string>& names) {
   const Nested nested(*this);
   if (IsA(tree, RangeTblRef)) {
-    logic::Query branch = read_query(rt_fetch(castNode(RangeTblRef, tree)->rtindex, scope.query->rtable)->subquery, &scope);
+    logic::Query branch =
+        read_query(rt_fetch(castNode(RangeTblRef, tree)->rtindex, scope.query->rtable)->subquery, &scope);
     if (branch.form != logic::Form::select) branch = logic::wrap(logic::make(std::move(branch)), new_alias("branch"));
     for (std::size_t i = 0; i < branch.outputs.size(); ++i) branch.outputs[i].name = names.at(i);
     return branch;
@@ -312,8 +314,9 @@ logic::Query Reader::read_recursion(CommonTableExpr* cte, Scope& owner) {
       Oid output = InvalidOid;
       bool is_varlena = false;
       call(getTypeOutputInfo, constant->consttype, &output, &is_varlena);
-      return constant->constisnull ? "NULL"
-                                   : type->sql + " " + pg::literal(call(OidOutputFunctionCall, output, constant->constvalue));
+      return constant->constisnull
+                 ? "NULL"
+                 : type->sql + " " + pg::literal(call(OidOutputFunctionCall, output, constant->constvalue));
     };
     recursion.clauses += " CYCLE " + column_list(cycle->cycle_col_list, cte, names) + " SET _is_cycle TO " +
                          mark(cycle->cycle_mark_value) + " DEFAULT " + mark(cycle->cycle_mark_default) + " USING _path";

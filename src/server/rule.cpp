@@ -26,7 +26,8 @@ void watch_tables(Rule& rule) {
   for (const logic::Denial& denial : rule.denials) {
     for (const logic::TablePtr& table : logic::tables_of(denial.cases)) {
       if (std::ranges::count(rule.tables, table, &WatchedTable::table) > 0) continue;
-      WatchedTable& watched = rule.tables.emplace_back(WatchedTable{table, logic::columns_read(rule.denials, table), {}});
+      WatchedTable& watched =
+          rule.tables.emplace_back(WatchedTable{table, logic::columns_read(rule.denials, table), {}});
       watched.members = table->only ? std::vector{table->id} : pg::family_of(table->id, AccessShareLock);
       members.insert(watched.members.begin(), watched.members.end());
     }
@@ -51,7 +52,8 @@ logic::Oracle server_oracle() {
     // Evaluating needs no planner, so it cannot take the subquery that gives a literal its collation.
     bool collated = false;
     logic::Visit{.on_expr = [&](const logic::Expr& expr) {
-      collated = collated || expr->instability || (expr->kind == logic::Kind::parameter && !expr->type->collation_sql.empty());
+      collated =
+          collated || expr->instability || (expr->kind == logic::Kind::parameter && !expr->type->collation_sql.empty());
       return true;
     }}(condition);
     if (collated) return std::nullopt;
@@ -124,7 +126,8 @@ bool may_see_violations(const Rule& rule, Oid role) {
       for (const logic::Column& of : source.table->columns) {
         if (read.contains({source.alias, of.sql})) columns.push_back(of.number);
       }
-      by_tables = by_tables && pg::may_select(role, source.table->id, columns) && !has_row_security(source.table->id, role);
+      by_tables =
+          by_tables && pg::may_select(role, source.table->id, columns) && !has_row_security(source.table->id, role);
       by_view = by_view && !has_row_security(source.table->id, rule.owner);
     }}(denial.shown);
   }

@@ -5,8 +5,8 @@
 
 extern "C" {
 #include <access/nbtree.h>
-#include <catalog/pg_amop.h>
 #include <catalog/pg_am.h>
+#include <catalog/pg_amop.h>
 #include <catalog/pg_constraint.h>
 #include <catalog/pg_namespace.h>
 #include <catalog/pg_operator.h>
@@ -158,12 +158,14 @@ logic::TablePtr SchemaReader::table(Oid id, bool only) {
   logic::TablePtr& known = tables_[{id, only}];
   if (known) return known;
   const pg::OpenRelation relation(id, AccessShareLock);
-  logic::Table table{.id = id, .only = only, .sql = pg::qualified_name(id), .name = pg::quoted(pg::relation_name(id)), .columns = {}};
+  logic::Table table{
+      .id = id, .only = only, .sql = pg::qualified_name(id), .name = pg::quoted(pg::relation_name(id)), .columns = {}};
 
   Oid constraint = InvalidOid;
   const Bitmapset* key = call(get_primary_key_attnos, id, true, &constraint);
   // An inheritance child may drop a NOT NULL.
-  const bool children_may_differ = !only && relation->rd_rel->relhassubclass && relation->rd_rel->relkind == RELKIND_RELATION;
+  const bool children_may_differ =
+      !only && relation->rd_rel->relhassubclass && relation->rd_rel->relkind == RELKIND_RELATION;
   for (int i = 0; i < relation->rd_att->natts; ++i) {
     const FormData_pg_attribute* attribute = TupleDescAttr(relation->rd_att, i);
     if (attribute->attisdropped) continue;

@@ -30,7 +30,8 @@ constexpr std::size_t max_separate_rows = 8;
 
 bool needs_context(Node* node, void* context) {
   if (!node) return false;
-  return IsA(node, Var) || IsA(node, Param) || IsA(node, SubLink) || expression_tree_walker(node, pg::callback(needs_context), context);
+  return IsA(node, Var) || IsA(node, Param) || IsA(node, SubLink) ||
+         expression_tree_walker(node, pg::callback(needs_context), context);
 }
 
 // The value that a sequence would give next, found without advancing it.
@@ -75,7 +76,8 @@ logic::QueryPtr select_from(logic::Source rows, const std::vector<logic::Column>
   logic::Query query;
   for (const logic::Column& of : columns) {
     const auto given = values.find(of.sql);
-    query.outputs.push_back({of.sql, rename(given != values.end() ? given->second : logic::column(changed_row, of.sql, of.type))});
+    query.outputs.push_back(
+        {of.sql, rename(given != values.end() ? given->second : logic::column(changed_row, of.sql, of.type))});
   }
   logic::add_condition(query.from.conditions, rename(condition));
   query.from.sources.push_back(std::move(rows));
@@ -87,7 +89,8 @@ void require_columns(const logic::Expr& expr, const std::vector<logic::Column>& 
   logic::collect_columns(expr, read);
   for (const auto& [alias, name] : read) {
     if (alias != changed_row || std::ranges::count(columns, name, &logic::Column::sql) > 0) continue;
-    throw UserError(sqlstate::feature_not_supported, "a change cannot read column " + name + ", which table " + table.name + " lacks",
+    throw UserError(sqlstate::feature_not_supported,
+                    "a change cannot read column " + name + ", which table " + table.name + " lacks",
                     "Write to the parent table, in terms of its own columns.");
   }
 }
@@ -98,7 +101,8 @@ RangeTblEntry* target_of(const Query* write) { return rt_fetch(write->resultRela
 
 const RangeTblEntry* values_of(const Query* insert) {
   if (insert->jointree->fromlist == NIL) return nullptr;
-  const RangeTblEntry* entry = rt_fetch(castNode(RangeTblRef, linitial(insert->jointree->fromlist))->rtindex, insert->rtable);
+  const RangeTblEntry* entry =
+      rt_fetch(castNode(RangeTblRef, linitial(insert->jointree->fromlist))->rtindex, insert->rtable);
   return entry->rtekind == RTE_VALUES ? entry : nullptr;
 }
 
@@ -122,7 +126,8 @@ Node* TableWrites::predict(Node* value, Oid table, AttrNumber column) {
   if (!is_fresh_id && call(contain_volatile_functions, value)) {
     const std::string name = pg::quoted(call(get_attname, table, column, false));
     const bool is_read = std::ranges::any_of(rule_.tables, [&](const WatchedTable& watched) {
-      return std::ranges::any_of(watched.logged, [&](std::size_t position) { return watched.table->columns[position].sql == name; });
+      return std::ranges::any_of(watched.logged,
+                                 [&](std::size_t position) { return watched.table->columns[position].sql == name; });
     });
     return is_read ? value : as_node(call(makeNullConst, call(getBaseType, type), -1, call(exprCollation, value)));
   }
@@ -131,7 +136,8 @@ Node* TableWrites::predict(Node* value, Oid table, AttrNumber column) {
   });
 }
 
-TableWrites::Values TableWrites::read_row(Query* query, Reader::Scope& scope, const std::map<AttrNumber, Node*>& given, bool is_insert) {
+TableWrites::Values TableWrites::read_row(Query* query, Reader::Scope& scope, const std::map<AttrNumber, Node*>& given,
+                                          bool is_insert) {
   const Oid table = target_of(query)->relid;
   const pg::OpenRelation relation(table, AccessShareLock);
   Values values;
@@ -163,7 +169,8 @@ TableWrites::Write TableWrites::read_write(Query* query) {
   const RangeTblEntry* target = target_of(query);
   const bool is_insert = query->commandType == CMD_INSERT;
   Write write{target->relid, {target->relid}, {}, logic::truth(true), std::nullopt};
-  if (target->inh || target->relkind == RELKIND_PARTITIONED_TABLE) write.reached = pg::family_of(target->relid, AccessShareLock);
+  if (target->inh || target->relkind == RELKIND_PARTITIONED_TABLE)
+    write.reached = pg::family_of(target->relid, AccessShareLock);
   Reader::Scope scope{query};
   pg::with_plain_syntax([&] {
     scope.ranges[query->resultRelation] = reader_.read_table(target->relid, false, changed_row);
@@ -175,8 +182,10 @@ TableWrites::Write TableWrites::read_write(Query* query) {
   for (const List* row : list ? pg::items<List>(list->values_lists) : std::vector<List*>{NIL}) {
     std::map<AttrNumber, Node*> given;
     for (const TargetEntry* entry : pg::items<TargetEntry>(query->targetList)) {
-      if (row && !IsA(entry->expr, Var)) throw UserError(sqlstate::feature_not_supported, "a change cannot insert parts of a column in several rows");
-      given[entry->resno] = row ? static_cast<Node*>(list_nth(row, castNode(Var, entry->expr)->varattno - 1)) : as_node(entry->expr);
+      if (row && !IsA(entry->expr, Var))
+        throw UserError(sqlstate::feature_not_supported, "a change cannot insert parts of a column in several rows");
+      given[entry->resno] =
+          row ? static_cast<Node*>(list_nth(row, castNode(Var, entry->expr)->varattno - 1)) : as_node(entry->expr);
     }
     Values values = read_row(query, scope, given, is_insert);
     is_insert ? write.inserted.push_back(std::move(values)) : void(write.assigned = std::move(values));
@@ -230,20 +239,26 @@ logic::Expr TableWrites::partition_condition(Oid partition) {
 logic::TableChange TableWrites::change_of(const logic::TablePtr& table, std::size_t statements) {
   const Oid root = root_of(table->id);
   const bool is_partitioned = call(get_rel_relkind, root) == RELKIND_PARTITIONED_TABLE;
-  const std::vector<Oid> members = table->only && !is_partitioned ? std::vector{root} : pg::family_of(root, AccessShareLock);
+  const std::vector<Oid> members =
+      table->only && !is_partitioned ? std::vector{root} : pg::family_of(root, AccessShareLock);
   logic::TablePtr whole = table;
-  pg::with_plain_syntax([&] { whole = std::make_shared<const logic::Table>(root == table->id ? *table : *rule_.schema.table(root, false)); });
+  pg::with_plain_syntax([&] {
+    whole = std::make_shared<const logic::Table>(root == table->id ? *table : *rule_.schema.table(root, false));
+  });
   std::vector<logic::Column> columns = table->columns;
   const logic::Expr home = logic::column(changed_row, "tableoid", logic::oid_type());
   if (!is_partitioned && members.size() > 1) columns.push_back({"tableoid", logic::oid_type()});
-  const auto oid_constant = [](Oid id) { return logic::constant("'" + std::to_string(id) + "'::oid", logic::oid_type()); };
+  const auto oid_constant = [](Oid id) {
+    return logic::constant("'" + std::to_string(id) + "'::oid", logic::oid_type());
+  };
 
   logic::TableChange change;
   for (std::size_t number = 0; number < statements; ++number) {
     const Write& write = writes_[number];
     logic::Exprs homes;
     for (const Oid id : write.reached) {
-      if (std::ranges::count(members, id) > 0) homes.push_back(logic::compare(home, logic::oid_type()->equality, oid_constant(id)));
+      if (std::ranges::count(members, id) > 0)
+        homes.push_back(logic::compare(home, logic::oid_type()->equality, oid_constant(id)));
     }
     if (homes.empty()) continue;
     for (Values row : write.inserted) {
@@ -254,7 +269,9 @@ logic::TableChange TableWrites::change_of(const logic::TablePtr& table, std::siz
     }
     if (!write.inserted.empty()) continue;
 
-    const logic::Expr among = is_partitioned ? partition_condition(write.target) : homes.size() < members.size() ? logic::any_of(homes) : logic::truth(true);
+    const logic::Expr among = is_partitioned                  ? partition_condition(write.target)
+                              : homes.size() < members.size() ? logic::any_of(homes)
+                                                              : logic::truth(true);
     const logic::Expr chosen = logic::all_of({among, write.condition});
     require_columns(chosen, columns, *table);
     const std::string alias = "_write" + std::to_string(number + 1);
@@ -262,14 +279,17 @@ logic::TableChange TableWrites::change_of(const logic::TablePtr& table, std::siz
     for (const logic::Column& of : columns) {
       if (!write.assigned || !write.assigned->contains(of.sql)) continue;
       require_columns(write.assigned->at(of.sql), columns, *table);
-      updated[of.sql] = logic::opaque("CASE WHEN {0} THEN {1} ELSE {2} END",
-                                      {chosen, write.assigned->at(of.sql), logic::column(changed_row, of.sql, of.type)}, of.type);
+      updated[of.sql] =
+          logic::opaque("CASE WHEN {0} THEN {1} ELSE {2} END",
+                        {chosen, write.assigned->at(of.sql), logic::column(changed_row, of.sql, of.type)}, of.type);
     }
     const logic::Expr stays = write.assigned ? logic::truth(true) : logic::negation(logic::is_true(chosen));
-    for (logic::QueryPtr& rows : change.gained) rows = select_from(logic::subquery_source(alias, rows), columns, stays, updated);
+    for (logic::QueryPtr& rows : change.gained)
+      rows = select_from(logic::subquery_source(alias, rows), columns, stays, updated);
     const logic::Source stored = logic::table_source(alias + "_stored", whole);
     if (write.assigned) {
-      change.gained.push_back(select_from(stored, columns, logic::all_of({logic::survives(change, changed_row), chosen}), *write.assigned));
+      change.gained.push_back(
+          select_from(stored, columns, logic::all_of({logic::survives(change, changed_row), chosen}), *write.assigned));
     }
     change.lost.push_back(select_from(stored, columns, chosen, {}));
     change.removes = change.removes ? logic::any_of({change.removes, chosen}) : chosen;
@@ -278,7 +298,8 @@ logic::TableChange TableWrites::change_of(const logic::TablePtr& table, std::siz
   for (std::vector<logic::QueryPtr>* parts : {&change.gained, &change.lost}) {
     if (parts->size() > max_separate_rows) *parts = {logic::union_all(std::move(*parts))};
     for (logic::QueryPtr& rows : *parts) {
-      if (root != table->id) rows = select_from(logic::subquery_source("_part", rows), columns, partition_condition(table->id), {});
+      if (root != table->id)
+        rows = select_from(logic::subquery_source("_part", rows), columns, partition_condition(table->id), {});
     }
   }
   return change;

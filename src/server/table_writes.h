@@ -24,9 +24,9 @@ class TableWrites {
   // One statement. Its expressions read the target as the changed row.
   struct Write {
     Oid target;
-    std::vector<Oid> reached;      // the target, and its children unless ONLY
-    std::vector<Values> inserted;  // for INSERT
-    logic::Expr condition;         // for UPDATE and DELETE
+    std::vector<Oid> reached;        // the target, and its children unless ONLY
+    std::vector<Values> inserted;    // for INSERT
+    logic::Expr condition;           // for UPDATE and DELETE
     std::optional<Values> assigned;  // for UPDATE
   };
 

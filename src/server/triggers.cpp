@@ -39,7 +39,9 @@ std::optional<Duty> duty_of(const FormData_pg_trigger& trigger) {
     if (trigger.tgfoid == pg::extension_function(info_of(duty).function)) return duty;
   }
   if (trigger.tgfoid != pg::extension_function("after_row")) return std::nullopt;
-  return TRIGGER_FOR_INSERT(trigger.tgtype) ? Duty::inserted : TRIGGER_FOR_UPDATE(trigger.tgtype) ? Duty::updated : Duty::deleted;
+  return TRIGGER_FOR_INSERT(trigger.tgtype)   ? Duty::inserted
+         : TRIGGER_FOR_UPDATE(trigger.tgtype) ? Duty::updated
+                                              : Duty::deleted;
 }
 
 struct WantedTrigger {
@@ -100,8 +102,9 @@ std::string free_name(const Rule& rule, const WantedTrigger& trigger) {
 
 std::string event_list(int events) {
   std::string text;
-  for (const auto& [bit, word] : {std::pair{TRIGGER_TYPE_INSERT, "INSERT"}, std::pair{TRIGGER_TYPE_UPDATE, "UPDATE"},
-                                  std::pair{TRIGGER_TYPE_DELETE, "DELETE"}, std::pair{TRIGGER_TYPE_TRUNCATE, "TRUNCATE"}}) {
+  for (const auto& [bit, word] :
+       {std::pair{TRIGGER_TYPE_INSERT, "INSERT"}, std::pair{TRIGGER_TYPE_UPDATE, "UPDATE"},
+        std::pair{TRIGGER_TYPE_DELETE, "DELETE"}, std::pair{TRIGGER_TYPE_TRUNCATE, "TRUNCATE"}}) {
     if ((events & bit) != 0) text += std::string(text.empty() ? "" : " OR ") + word;
   }
   return text;
@@ -139,8 +142,9 @@ void drop_trigger(const InstalledTrigger& trigger) {
 bool is_outdated_deferral(const Rule& rule, const InstalledTrigger& trigger) {
   if (trigger.duty != Duty::deferral) return false;
   bool starts_deferred = false;
-  pg::scan_catalog(TriggerRelationId, TriggerOidIndexId, {{Anum_pg_trigger_oid, trigger.id}},
-                   [&](HeapTuple row, TupleDesc) { starts_deferred = pg::form_of<FormData_pg_trigger>(row).tginitdeferred; });
+  pg::scan_catalog(
+      TriggerRelationId, TriggerOidIndexId, {{Anum_pg_trigger_oid, trigger.id}},
+      [&](HeapTuple row, TupleDesc) { starts_deferred = pg::form_of<FormData_pg_trigger>(row).tginitdeferred; });
   return trigger.name != rule.name || starts_deferred != (rule.declaration.timing == Timing::deferred);
 }
 
@@ -156,19 +160,21 @@ std::vector<InstalledTrigger> installed_triggers(Oid view) {
                    });
   std::vector<InstalledTrigger> installed;
   for (const Oid id : ids) {
-    pg::scan_catalog(TriggerRelationId, TriggerOidIndexId, {{Anum_pg_trigger_oid, id}}, [&](HeapTuple tuple, TupleDesc) {
-      const auto& row = pg::form_of<FormData_pg_trigger>(tuple);
-      const std::optional<Duty> duty = duty_of(row);
-      if (!duty || OidIsValid(row.tgparentid)) return;
-      installed.push_back({id, row.tgrelid, NameStr(row.tgname), *duty, static_cast<int16>(row.tgtype & event_bits),
-                           row.tgenabled == TRIGGER_FIRES_ON_ORIGIN || row.tgenabled == TRIGGER_FIRES_ALWAYS});
-    });
+    pg::scan_catalog(
+        TriggerRelationId, TriggerOidIndexId, {{Anum_pg_trigger_oid, id}}, [&](HeapTuple tuple, TupleDesc) {
+          const auto& row = pg::form_of<FormData_pg_trigger>(tuple);
+          const std::optional<Duty> duty = duty_of(row);
+          if (!duty || OidIsValid(row.tgparentid)) return;
+          installed.push_back({id, row.tgrelid, NameStr(row.tgname), *duty, static_cast<int16>(row.tgtype & event_bits),
+                               row.tgenabled == TRIGGER_FIRES_ON_ORIGIN || row.tgenabled == TRIGGER_FIRES_ALWAYS});
+        });
   }
   return installed;
 }
 
 bool is_ours(Oid trigger_function) {
-  return std::ranges::any_of(duties, [&](const DutyInfo& duty) { return trigger_function == pg::extension_function(duty.function); });
+  return std::ranges::any_of(
+      duties, [&](const DutyInfo& duty) { return trigger_function == pg::extension_function(duty.function); });
 }
 
 Oid view_in_condition(const char* condition) {
@@ -219,7 +225,8 @@ Coverage coverage_of(const Rule& rule) {
 void install_triggers(const Rule& rule, bool switch_on) {
   for (const Oid member : rule.members) {
     require_watchable(member);
-    if ((call(get_rel_persistence, member) == RELPERSISTENCE_TEMP) != (call(get_rel_persistence, rule.view) == RELPERSISTENCE_TEMP)) {
+    if ((call(get_rel_persistence, member) == RELPERSISTENCE_TEMP) !=
+        (call(get_rel_persistence, rule.view) == RELPERSISTENCE_TEMP)) {
       throw UserError(sqlstate::wrong_object_type, "a constraint cannot read both temporary and permanent tables",
                       "Other sessions cannot see a temporary table. Only a temporary constraint can read one.");
     }

@@ -88,7 +88,8 @@ Oid create_view(RangeVar* name, const AnalysedSelect& select, const std::vector<
     statement->view = name;
     statement->query = static_cast<Node*>(copyObjectImpl(select.statement->stmt));
     statement->replace = replace;
-    for (const std::string& column : names) statement->aliases = lappend(statement->aliases, makeString(pstrdup(column.c_str())));
+    for (const std::string& column : names)
+      statement->aliases = lappend(statement->aliases, makeString(pstrdup(column.c_str())));
     const Oid view = DefineView(statement, select.sql.c_str(), 0, 0).objectId;
     CommandCounterIncrement();
     return view;
@@ -102,14 +103,18 @@ std::vector<std::string> grants_on(Oid view) {
         "SELECT format('GRANT %s ON %s TO %s%s', privilege_type, oid::regclass, "
         "CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END, "
         "CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END) "
-        "FROM pg_class, aclexplode(relacl) WHERE grantee <> relowner AND oid = " + std::to_string(view),
-        [&](const std::vector<pg::Value>& row) { grants.emplace_back(call([&] { return TextDatumGetCString(*row[0]); })); });
+        "FROM pg_class, aclexplode(relacl) WHERE grantee <> relowner AND oid = " +
+            std::to_string(view),
+        [&](const std::vector<pg::Value>& row) {
+          grants.emplace_back(call([&] { return TextDatumGetCString(*row[0]); }));
+        });
   });
   return grants;
 }
 
 Oid store_view(RangeVar* name, const AnalysedSelect& select, const std::vector<std::string>& names, Oid existing) {
-  if (!OidIsValid(existing) || can_replace(existing, select.query, names)) return create_view(name, select, names, OidIsValid(existing));
+  if (!OidIsValid(existing) || can_replace(existing, select.query, names))
+    return create_view(name, select, names, OidIsValid(existing));
 
   const Oid owner = pg::owner_of(existing);
   const std::vector<std::string> grants = grants_on(existing);
@@ -130,7 +135,8 @@ Oid store_view(RangeVar* name, const AnalysedSelect& select, const std::vector<s
 AnalysedSelect analyse_select(const std::string& sql) {
   AnalysedSelect select{sql};
   const std::vector<RawStmt*> statements = pg::items<RawStmt>(call(raw_parser, sql.c_str(), RAW_PARSE_DEFAULT));
-  if (statements.size() != 1) throw UserError(sqlstate::syntax_error, "a definition must be exactly one statement", "", 0);
+  if (statements.size() != 1)
+    throw UserError(sqlstate::syntax_error, "a definition must be exactly one statement", "", 0);
   select.statement = statements[0];
   if (IsA(select.statement->stmt, SelectStmt)) {
     select.query = call(parse_analyze_fixedparams, pg::copy(select.statement), sql.c_str(), nullptr, 0, nullptr);
@@ -147,7 +153,8 @@ Oid define_view(RangeVar* name, const AnalysedSelect& select, Oid existing) {
   const std::optional<std::string> reworded = storable_form(select);
   if (!reworded) return store_view(name, select, names, existing);
 
-  if (!name->schemaname) name->schemaname = call([&] { return get_namespace_name(RangeVarGetCreationNamespace(name)); });
+  if (!name->schemaname)
+    name->schemaname = call([&] { return get_namespace_name(RangeVarGetCreationNamespace(name)); });
   Oid view = InvalidOid;
   pg::with_plain_syntax([&] { view = store_view(name, analyse_select(*reworded), names, existing); });
   return view;

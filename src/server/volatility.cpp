@@ -72,9 +72,10 @@ Volatility volatility_of(Node* expr) {
   Volatility result{.instability = nullptr, .calls_user_code = findings.calls_user_code};
   if (!findings.in_aggregate) {
     // As for an index expression: text || integer is immutable once it is inlined.
-    const bool is_mutable = pg::call(contain_mutable_functions, expr) && pg::call([&] {
-                              return contain_mutable_functions(pg::as_node(expression_planner(reinterpret_cast<Expr*>(expr))));
-                            });
+    const bool is_mutable =
+        pg::call(contain_mutable_functions, expr) && pg::call([&] {
+          return contain_mutable_functions(pg::as_node(expression_planner(reinterpret_cast<Expr*>(expr))));
+        });
     if (!is_mutable) return result;
   }
   std::string what = "this expression";
