@@ -22,6 +22,14 @@ Phrase only_statement(const Tokens& tokens) {
   return statements.front();
 }
 
+// The server would refuse these too, but without saying what to write instead.
+void refuse_misplaced_assertion(Phrase statement) {
+  if (statement[0].is("create") && statement[1].is("assertion")) {
+    statement.fail_at(0, "Give only its CHECK (...) clause as the definition, or run it with icsimp.execute.");
+  }
+  if (statement[0].is_any({"not", "exists"})) statement.fail_at(0, "Write a condition that must hold as CHECK (...).");
+}
+
 }  // namespace
 
 Definition translate_definition(std::string_view text, const ColumnLookup& columns_of) {
@@ -33,6 +41,7 @@ Definition translate_definition(std::string_view text, const ColumnLookup& colum
   const Tokens tokens(text);
   const Phrase statement = only_statement(tokens);
   if (statement[0].is("check")) return {Notation::assertion, translate_assertion(statement)};
+  refuse_misplaced_assertion(statement);
   return {Notation::select, MappedSql().add_copy(statement.text(), statement.offset())};
 }
 

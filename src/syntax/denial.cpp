@@ -113,6 +113,10 @@ class DenialTranslator {
   }
 
   Atom read_atom(Phrase phrase, bool negated) {
+    if (atom_count_ == max_atoms) {
+      throw UserError(sqlstate::statement_too_complex, "the denial has more than " + counted(max_atoms, "atom"),
+                      "Write the constraint with fewer joins.", phrase.offset());
+    }
     const Phrase name = phrase.slice(0, phrase.qualified_name_size());
     const Phrase list = phrase.from(name.size()).inside();
     const std::vector<Phrase> terms = list.empty() ? std::vector<Phrase>() : list.split(",");

@@ -210,6 +210,10 @@ class LineParser {
   void declare_variable(std::string_view name, std::size_t start) {
     // After a comparison, a lone word is the remains of another, and ignoring it would widen the denial.
     if (!where_.empty()) fail_expecting("\"(\" after " + excerpt(name), usage);
+    if (variables_.size() == max_atoms) {
+      fail(sqlstate::statement_too_complex, "more than " + std::to_string(max_atoms) + " tuple variables", usage,
+           start);
+    }
     if (name.size() > max_variable_bytes) {
       fail(sqlstate::name_too_long, "tuple variable " + excerpt(name) + " is too long", usage, start);
     }

@@ -12,6 +12,8 @@ namespace icsimp::syntax {
 
 inline constexpr std::size_t max_text_bytes = std::size_t{1} << 20;
 inline constexpr std::size_t max_nesting = 200;
+// The server analyses a FROM list in quadratic time, and cannot be cancelled meanwhile.
+inline constexpr std::size_t max_atoms = 200;
 
 inline constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 inline constexpr std::string_view no_break_space = "\xC2\xA0";

@@ -32,7 +32,7 @@ SELECT fails_with('42710', $$SELECT icsimp.add_constraint('priced', 'SELECT 1 FR
 SELECT fails_with('42P07', $$SELECT icsimp.add_constraint('tag', 'SELECT 1 FROM item')$$);
 CREATE VIEW plain_view AS SELECT 1 AS one;
 SELECT fails_with('42P07', $$SELECT icsimp.add_constraint('plain_view', 'SELECT 1 FROM item', replace => true)$$);
-SELECT fails_with('42704', $$SELECT icsimp.drop_constraint('plain_view')$$);
+SELECT fails_with('42809', $$SELECT icsimp.drop_constraint('plain_view')$$);
 DROP VIEW plain_view;
 
 SELECT fails_with('42703', $$SELECT icsimp.add_constraint('priced', 'SELECT nosuch FROM item', replace => true)$$);

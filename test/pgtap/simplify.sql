@@ -19,7 +19,7 @@ SELECT isnt_empty(query, 'fails once a and b are coauthors') FROM simplified WHE
 
 SELECT isnt_empty($$
   SELECT * FROM icsimp.simplify('INSERT INTO sub VALUES ($1, $2); INSERT INTO rev VALUES ($1, $3)')
-  WHERE name = 'self_review'::regclass AND denial IN ('<- $2 = $3', '<- $3 = $2')$$,
+  WHERE name = 'self_review'::regclass AND denial ~ '\$2 = \$3|\$3 = \$2' AND denial !~ 'rev|sub'$$,
   'with parameters, the case a = b appears too');
 SELECT is_empty($$SELECT * FROM icsimp.simplify('DELETE FROM rev WHERE s = ''d''')$$,
                 'a change that cannot violate needs no test');

@@ -89,6 +89,13 @@ TEST(DenialFile, NamesTheBadLine) {
   }
 }
 
+TEST(DenialFile, LimitsItsTupleVariables) {
+  std::string variables;
+  for (int i = 0; i < 200; ++i) variables += 't' + std::to_string(i) + '&';
+  EXPECT_EQ(import(variables + "EQ(t0.zip,1)").size(), 1U);
+  EXPECT_EQ(refusal(import, variables + "‸u&EQ(t0.zip,1)"), "54001 line 1: more than 200 tuple variables");
+}
+
 TEST(DenialFile, IsNeitherEmptyNorTooLong) {
   EXPECT_EQ(refusal(import, "\xEF\xBB\xBF\n# nothing\n"), "42601 the text holds no denial");
   EXPECT_STREQ(error_of(import, repeated("\r\n", 600000)).sqlstate, "54000");

@@ -130,9 +130,13 @@ TEST(Denial, MapsBackToTheSource) {
   EXPECT_EQ(sql.source_offset(sql.text().find("rev")), text.find("rev"));
 }
 
+TEST(Denial, LimitsItsAtoms) {
+  EXPECT_EQ(refusal("<- " + repeated("p(X), ", 200) + "‸p(X)"), "54001 the denial has more than 200 atoms");
+}
+
 TEST(Denial, LooksEachRelationUpOnce) {
   int lookups = 0;
-  translate_definition("<- p(X)" + repeated(", p(X)", 5000), [&](const std::string&, std::size_t) {
+  translate_definition("<- p(X)" + repeated(", p(X)", 199), [&](const std::string&, std::size_t) {
     ++lookups;
     return std::vector<std::string>{"x"};
   });

@@ -18,6 +18,11 @@ TEST(SelectNotation, IsExactlyOneStatement) {
   EXPECT_EQ(refusal("SELECT 1; ‸DROP TABLE t"), "42601 the definition has more than one statement");
 }
 
+TEST(SelectNotation, SaysWhereAnAssertionBelongs) {
+  EXPECT_NE(error_of(translate, "CREATE ASSERTION a CHECK (b)").hint.find("icsimp.execute"), std::string::npos);
+  EXPECT_NE(error_of(translate, "NOT EXISTS (TABLE t)").hint.find("CHECK (...)"), std::string::npos);
+}
+
 TEST(Change, SplitsAtSemicolons) {
   const std::string text = "INSERT INTO t VALUES (';', $1);; -- a;\n DELETE FROM t WHERE a = $$;$$ -- b";
   const std::vector<StatementText> statements = split_change(text);
