@@ -12,6 +12,7 @@ INSERT INTO sub VALUES ('p1', 'ann'), ('p2', 'bob'), ('p3', 'cyd');
 INSERT INTO rev VALUES ('p1', 'ann'), ('p2', 'dee');
 INSERT INTO pub VALUES ('p0', 'bob'), ('p0', 'dee'), ('p0', 'eve');
 
+\set show_next '\\echo -n ''   '' \\set ECHO queries'
 \set list_violations 'SELECT format(''   %s reviews %s, by %s'', reviewer, paper, author) FROM conflict ORDER BY 1;'
 
 \echo
@@ -19,8 +20,8 @@ INSERT INTO pub VALUES ('p0', 'bob'), ('p0', 'dee'), ('p0', 'eve');
 \echo 'publications pub(paper, author). Nobody may review their own paper or a coauthor''s.'
 \echo
 \echo '1. Declare the rule, as a query for its violations.'
-\set ECHO all
-   SELECT icsimp.add_constraint('conflict', $$
+:show_next
+SELECT icsimp.add_constraint('conflict', $$
      SELECT paper, reviewer, author FROM rev JOIN sub USING (paper) WHERE reviewer = author
      UNION
      SELECT r.paper, r.reviewer, s.author FROM rev r, sub s, pub a, pub b
@@ -37,19 +38,19 @@ FROM icsimp.explain('conflict') WHERE test = 'pre' AND operation = 'INSERT' ORDE
 \echo
 \echo '4. A good write is accepted.'
 \set QUIET off
-\set ECHO all
-   INSERT INTO rev VALUES ('p3', 'eve');
+:show_next
+INSERT INTO rev VALUES ('p3', 'eve');
 \set ECHO none
 \echo
 \echo '5. A bad one is rejected: eve has published with bob.'
 \set ON_ERROR_STOP off
-\set ECHO all
-   INSERT INTO rev VALUES ('p2', 'eve');
+:show_next
+INSERT INTO rev VALUES ('p2', 'eve');
 \set ECHO none
 \set ON_ERROR_STOP on
 \echo
 \echo '6. An old violation is repaired, and can never return. One is left.'
-\set ECHO all
-   UPDATE rev SET reviewer = 'cyd' WHERE paper = 'p1';
+:show_next
+UPDATE rev SET reviewer = 'cyd' WHERE paper = 'p1';
 \set ECHO none
 :list_violations

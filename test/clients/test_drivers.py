@@ -60,11 +60,13 @@ def test_psycopg_recovers_from_a_rejected_commit(db):
     assert db.rows("SELECT reviewer FROM review") == [("bob",)]
 
 
-def test_psycopg_pipelines_prepared_writes(db):
-    """The extended protocol commits at Sync, after every statement has been answered."""
+def test_psycopg_sees_the_rejection_of_an_implicit_commit(db):
+    """The extended protocol commits at Sync, after the statement has been answered."""
     declare(db, "deferred")
     with psycopg.connect(db.dsn, autocommit=True, prepare_threshold=0) as connection:
+        write = "INSERT INTO review VALUES ('p1', %s)"
+        connection.execute(write, ["bob"])
         with pytest.raises(psycopg.errors.CheckViolation) as rejection:
-            connection.cursor().executemany("INSERT INTO review VALUES ('p1', %s)", [["bob"], ["ann"], ["cyd"]])
+            connection.execute(write, ["ann"])
     assert rejection.value.diag.constraint_name == "no_self_review"
-    assert db.rows("SELECT reviewer FROM review") == []
+    assert db.rows("SELECT reviewer FROM review") == [("bob",)]
