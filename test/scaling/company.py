@@ -70,7 +70,7 @@ CONSTRUCTS = {name: construct for file in sorted(Path(__file__).parent.glob("*.t
 # The server's statistics for the open transaction. EXPLAIN (BUFFERS) would miss the check, which follows the executor.
 IN_SCHEMA = "FROM pg_class WHERE relnamespace = current_schema::regnamespace"
 BUFFERS = f"SELECT sum(pg_stat_get_xact_blocks_fetched(oid)) {IN_SCHEMA}"
-SEQUENTIAL_SCANS = f"SELECT sum(pg_stat_get_xact_numscans(oid)) {IN_SCHEMA} AND relkind = 'r'"
+ROWS_READ = f"SELECT sum(pg_stat_get_xact_tuples_returned(oid)) {IN_SCHEMA}"  # From tables and from indexes.
 
 
 def load(db, size, indexes=OBVIOUS_INDEXES):
@@ -99,6 +99,11 @@ def cost(db, counter, write, accepted=True):
         return int(db.value(counter) - before)
     finally:
         db.execute("ROLLBACK")
+
+
+def scans(db, write, accepted=True):
+    """Whether a write reads far more than its neighbourhood, which is a few dozen rows."""
+    return cost(db, ROWS_READ, write, accepted) > 2_000
 
 
 def warm_cost(db, counter, write, accepted=True):

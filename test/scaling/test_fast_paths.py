@@ -93,9 +93,8 @@ def test_only_a_rule_without_a_simplified_test_is_compared_in_full(shop):
 def test_a_bulk_write_into_one_group_counts_the_group_a_few_times_at_most(shop):
     shop.execute("SELECT icsimp.add_constraint('rule', 'SELECT dept FROM emp GROUP BY dept HAVING count(*) > 99999')")
     rows = 5_000
-    rows_read = f"SELECT sum(pg_stat_get_xact_tuples_returned(oid)) {company.IN_SCHEMA}"
     write = f"INSERT INTO emp (id, dept) SELECT 9000000 + i, 0 FROM generate_series(1, {rows}) i"
-    assert company.cost(shop, rows_read, write) < 10 * rows
+    assert company.cost(shop, company.ROWS_READ, write) < 10 * rows
 
 
 @pytest.mark.parametrize("name", ["not_exists", "aggregate_over_a_join", "window_lag"])

@@ -1,5 +1,7 @@
 """For every construct that has a simplified test, a write reads as many buffers in a large table as in a small one."""
 
+import contextlib
+
 import pytest
 
 import company
@@ -20,26 +22,29 @@ def is_flat(small, large):
 
 
 @pytest.fixture(scope="module")
-def databases():
+def server():
     with Cluster(SETTINGS) as server:
-        loaded = []
         for size in SIZES:
             server.create_database(f"rows_{size}")
-            loaded.append(Database(server, f"rows_{size}"))
-            company.load(loaded[-1], size)
-        yield loaded
+            with contextlib.closing(Database(server, f"rows_{size}")) as db:
+                company.load(db, size)
+        server.psql("CHECKPOINT")  # Keeps recovery short, should a test crash the server.
+        yield server
         assert not server.crashes()
 
 
 @pytest.fixture
-def declare(databases):
-    def everywhere(rule, timing="statement"):
-        for db in databases:
-            db.execute("SELECT icsimp.add_constraint('rule', %s, %s, replace => true)", [rule, timing])
+def databases(server):
+    server.wait_until_ready()
+    connected = [Database(server, f"rows_{size}") for size in SIZES]
+    yield connected
+    for db in connected:
+        db.close()
 
-    yield everywhere
+
+def declare(databases, rule, timing="statement"):
     for db in databases:
-        db.execute("SELECT icsimp.drop_constraint('rule', if_exists => true)")
+        db.execute("SELECT icsimp.add_constraint('rule', %s, %s, replace => true)", [rule, timing])
 
 
 def buffers(databases, write, accepted=True):
@@ -47,11 +52,11 @@ def buffers(databases, write, accepted=True):
 
 
 @pytest.mark.parametrize("name", company.CONSTRUCTS)
-def test_buffers_per_write_stay_flat(databases, declare, name):
+def test_buffers_per_write_stay_flat(databases, name):
     construct = company.CONSTRUCTS[name]
     # 'row' runs the pre-tests, and 'deferred' the post-tests.
     for timing in ("statement", "row", "deferred"):
-        declare(construct["rule"], timing)
+        declare(databases, construct["rule"], timing)
         assert databases[0].rows("SELECT relation, operation, test FROM icsimp.explain('rule') WHERE strategy = 'full' "
                                  "AND test <> 'plain' AND operation <> 'TRUNCATE'") == []
         for write, accepted in company.writes(construct):
@@ -59,14 +64,14 @@ def test_buffers_per_write_stay_flat(databases, declare, name):
             assert is_flat(small, large), f"{write}, timing {timing}: {small} buffers grew to {large}"
 
 
-def test_the_count_sees_a_check_that_scans(databases, declare):
-    declare("SELECT e.id FROM emp e JOIN dept d ON d.note = e.note")
+def test_the_count_sees_a_check_that_scans(databases):
+    declare(databases, "SELECT e.id FROM emp e JOIN dept d ON d.note = e.note")
     small, large = buffers(databases, "INSERT INTO emp (note) VALUES (1)")
     assert large > 50 * small
 
 
 @pytest.mark.parametrize("name", ["not_exists", "join", "at_most", "correlated_aggregate", "left_join", "window_lag"])
-def test_a_bulk_write_scans_no_large_table(databases, declare, name):
-    declare(company.CONSTRUCTS[name]["rule"])
+def test_a_bulk_write_scans_no_large_table(databases, name):
+    declare(databases, company.CONSTRUCTS[name]["rule"])
     write = "INSERT INTO emp (id, dept) SELECT 9000000 + i, i * 2 FROM generate_series(1, 1000) i"
-    assert company.cost(databases[-1], company.SEQUENTIAL_SCANS, write) == 0
+    assert company.cost(databases[-1], company.ROWS_READ, write) < SIZES[-1] / 10

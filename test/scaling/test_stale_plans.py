@@ -4,7 +4,7 @@ import pytest
 
 import company
 
-ROWS = 50_000
+ROWS = 20_000
 RULES = {
     "reference": "SELECT id FROM child c WHERE NOT EXISTS (SELECT FROM parent WHERE id = c.parent)",
     "join": "SELECT c.id FROM child c JOIN parent p ON p.id = c.parent WHERE c.id + p.id < 0",
@@ -36,22 +36,21 @@ def tiny(db, request):
 
 def test_growth_by_this_connection(tiny):
     tiny.execute(GROW)
-    assert company.cost(tiny, company.SEQUENTIAL_SCANS, WRITE) == 0
+    assert not company.scans(tiny, WRITE)
 
 
 def test_growth_by_another_connection(tiny):
     tiny.connect().cursor().execute(f"SET statement_timeout = '60s'; {GROW}")
     # Looking at the table's size for every write would itself be a cost, so a few may still scan.
-    scans = [company.cost(tiny, company.SEQUENTIAL_SCANS, WRITE) for _ in range(100)]
-    assert scans[-1] == 0
+    scans = [company.scans(tiny, WRITE) for _ in range(100)]
+    assert not scans[-1]
 
 
 def test_growth_row_by_row_within_one_transaction(tiny):
     rows = 10_000
-    rows_scanned = f"SELECT sum(pg_stat_get_xact_tuples_returned(oid)) {company.IN_SCHEMA} AND relkind = 'r'"
     tiny.execute("BEGIN")
-    before = tiny.value(rows_scanned)
+    before = tiny.value(company.ROWS_READ)
     tiny.execute(f"""DO $$ BEGIN FOR i IN 2..{rows} LOOP
                          INSERT INTO parent VALUES (i); INSERT INTO child VALUES ({ROWS} + i, i);
                      END LOOP; END $$""")
-    assert tiny.value(rows_scanned) - before < rows * rows / 2 / 10, "a tenth of what scanning for each row would read"
+    assert tiny.value(company.ROWS_READ) - before < rows * rows / 2 / 10, "a tenth of a scan for each row"
