@@ -82,12 +82,13 @@ def test_the_old_state_is_read_only_when_a_violation_is_found(shop):
     assert counted(shop, "UPDATE emp SET pay = 15 WHERE id = 1")["case_lookups"] > 0
 
 
-def test_only_a_rule_without_a_simplified_test_is_compared_in_full(shop):
-    declare(shop, "at_most")
+def test_a_write_that_dwarfs_the_table_is_judged_by_one_full_comparison(shop):
+    declare(shop, "grouped_subquery")
     assert counted(shop, HIRE.format(9000001))["full_comparisons"] == 0
-    shop.execute("SELECT icsimp.add_constraint('top', 'SELECT 1 FROM (SELECT pay FROM emp ORDER BY 1 LIMIT 1) e "
-                 "WHERE pay < 0')")
-    assert counted(shop, "INSERT INTO emp (dept) VALUES (2)")["full_comparisons"] > 0
+    rows = 50_000
+    counts = counted(shop, f"INSERT INTO emp (id, dept) SELECT i, i FROM generate_series(10001, 10000 + {rows}) i")
+    assert counts["full_comparisons"] == 1
+    assert counts["probes"] < rows / 2
 
 
 def test_a_bulk_write_into_one_group_counts_the_group_a_few_times_at_most(shop):
