@@ -4,6 +4,7 @@
 #include "enforce/deferral.h"
 
 #include "pg/memory.h"
+#include "pg/subtransaction.h"
 #include "server/triggers.h"
 
 extern "C" {
@@ -50,26 +51,10 @@ std::optional<bool> ask_whether_deferred(Oid view) {
   const auto trigger = std::ranges::find(triggers, server::Duty::deferral, &server::InstalledTrigger::duty);
   if (trigger == triggers.end()) return std::nullopt;
 
-  ResourceOwner owner = CurrentResourceOwner;
-  MemoryContext memory = CurrentMemoryContext;
-  const auto roll_back = [&] {
-    MemoryContextSwitchTo(memory);
-    pg::call(RollbackAndReleaseCurrentSubTransaction);
-    MemoryContextSwitchTo(memory);
-    CurrentResourceOwner = owner;
-  };
   fired = false;
-  pg::call(BeginInternalSubTransaction, nullptr);
-  try {
-    pg::call(offer_event, trigger->table, trigger->id);
-  } catch (const pg::Error& error) {
-    MemoryContextSwitchTo(memory);
-    const std::string code = unpack_sql_state(error.data->sqlerrcode);
-    const std::string message = error.what();
-    roll_back();
-    pg::raise({.sqlstate = code.c_str(), .message = message});
-  }
-  roll_back();
+  const auto error =
+      pg::in_subtransaction(pg::Outcome::undo, [&] { pg::call(offer_event, trigger->table, trigger->id); });
+  if (error) throw pg::Error(*error);
   return !fired;
 }
 

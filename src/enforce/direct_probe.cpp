@@ -1,6 +1,6 @@
 #include "enforce/direct_probe.h"
 
-#include "pg/catalog.h"
+#include "enforce/direct_plan.h"
 #include "pg/nodes.h"
 
 extern "C" {
@@ -20,7 +20,6 @@ namespace {
 
 using pg::as_node;
 using pg::call;
-using pg::items;
 
 std::uint64_t current_round = 0;
 
@@ -34,7 +33,6 @@ struct Step {
   ExprState* match;  // a join's condition, or a lossy index's recheck
   ExprState* filter;
   ProjectionInfo* projection;  // null when nobody reads the row
-  List* init_steps;            // with plan->initPlan
 
   Oid table_id;
   Oid index_id;
@@ -52,93 +50,20 @@ struct Step {
 
   bool started;
   bool needs_outer;
-  TupleTableSlot* current;
+  bool has_match;
+  TupleTableSlot* current;  // the first row of a group, or the NULLs that stand in for a missing match
 };
 
-bool has_unsupported_node(Node* node, void* context) {
-  if (!node) return false;
-  if (IsA(node, Aggref)) return castNode(Aggref, node)->aggfnoid != F_COUNT_ || castNode(Aggref, node)->aggfilter;
-  return IsA(node, SubPlan) || IsA(node, AlternativeSubPlan) || IsA(node, GroupingFunc) ||
-         (IsA(node, Var) && castNode(Var, node)->varattno <= 0) ||
-         expression_tree_walker(node, pg::callback(has_unsupported_node), context);
-}
-
-bool are_simple(std::initializer_list<void*> exprs) {
-  return std::ranges::none_of(exprs, [](void* expr) { return call(has_unsupported_node, as_node(expr), nullptr); });
-}
-
-bool are_plain_keys(const List* conditions) {
-  return std::ranges::all_of(items<Node>(conditions), [](Node* key) { return IsA(key, OpExpr) || IsA(key, NullTest); });
-}
-
-// Every row has the same group key when the scan below fixes the index's leading columns, and these are the key.
-bool has_one_group(const Agg* node) {
-  if (node->numCols == 0) return true;
-  const Plan* below = node->plan.lefttree;
-  if (node->aggstrategy != AGG_SORTED || !IsA(below, IndexOnlyScan)) return false;
-  const auto* scan = castNode(IndexOnlyScan, below);
-  for (int i = 0; i < node->numCols; ++i) {
-    const Expr* key = items<TargetEntry>(below->targetlist).at(static_cast<std::size_t>(node->grpColIdx[i]) - 1)->expr;
-    const bool is_fixed = std::ranges::any_of(items<Node>(scan->indexqual), [&](Node* condition) {
-      if (!IsA(condition, OpExpr)) return false;
-      const auto* test = castNode(OpExpr, condition);
-      return test->opno == node->grpOperators[i] && test->inputcollid == node->grpCollations[i] &&
-             call(equal, linitial(test->args), key);
-    });
-    if (!is_fixed) return false;
-  }
-  return true;
-}
-
-bool is_supported(const Plan* node, const PlannedStmt* plan) {
-  if (!node) return true;
-  for (const SubPlan* init : items<SubPlan>(node->initPlan)) {
-    const bool yields_one_value = init->subLinkType == EXISTS_SUBLINK || init->subLinkType == EXPR_SUBLINK;
-    const auto* inner = static_cast<Plan*>(list_nth(plan->subplans, init->plan_id - 1));
-    if (!yields_one_value || init->parParam != NIL || !is_supported(inner, plan)) return false;
-    // Only a total is sure to have exactly one row, and evaluating it early cannot fail.
-    if (init->subLinkType == EXPR_SUBLINK &&
-        !(IsA(inner, Agg) && castNode(Agg, inner)->aggstrategy == AGG_PLAIN && inner->qual == NIL))
-      return false;
-  }
-  if (!are_simple({node->targetlist, node->qual}) || !is_supported(node->lefttree, plan) ||
-      !is_supported(node->righttree, plan)) {
-    return false;
-  }
-  switch (nodeTag(node)) {
-    case T_Result:
-      return are_simple({castNode(Result, node)->resconstantqual});
-    case T_NestLoop: {
-      const Join& join = castNode(NestLoop, node)->join;
-      return (join.jointype == JOIN_INNER || join.jointype == JOIN_SEMI || join.jointype == JOIN_ANTI) &&
-             are_simple({join.joinqual});
-    }
-    case T_IndexScan: {
-      const auto* scan = castNode(IndexScan, node);
-      return scan->indexorderby == NIL && are_plain_keys(scan->indexqual) &&
-             are_simple({scan->indexqual, scan->indexqualorig});
-    }
-    case T_IndexOnlyScan: {
-      const auto* scan = castNode(IndexOnlyScan, node);
-      // A btree stores a name as a C string, which the executor has to pad.
-      const bool has_name = std::ranges::any_of(items<TargetEntry>(scan->indextlist), [](const TargetEntry* column) {
-        return call(getBaseType, call(exprType, as_node(column->expr))) == NAMEOID;
-      });
-      return !has_name && scan->indexorderby == NIL && are_plain_keys(scan->indexqual) && are_simple({scan->indexqual});
-    }
-    case T_Agg: {
-      const auto* total = castNode(Agg, node);
-      return total->groupingSets == NIL && total->aggsplit == AGGSPLIT_SIMPLE && total->aggstrategy != AGG_HASHED &&
-             has_one_group(total);
-    }
-    case T_SubqueryScan:
-      return is_supported(castNode(SubqueryScan, node)->subplan, plan);
-    default:
-      return false;
-  }
-}
-
 }  // namespace
+
+// A subquery that does not depend on the current row. Like the executor, the machine runs it only when its value is
+// asked for, because an earlier condition may be what makes it safe to run.
+struct InitPlan {
+  Step* step;
+  bool wants_value;
+  bool is_known;
+  ParamExternData value;
+};
 
 struct DirectProbe::Machine {
   pg::Arena arena;
@@ -146,6 +71,8 @@ struct DirectProbe::Machine {
   ParamListInfo parameters = nullptr;
   ParamExecData* slots = nullptr;  // the plan's own parameters, then the count of an aggregate
   int count_slot = 0;
+  InitPlan* init_plans = nullptr;  // by the slot that they set; read as parameters after the caller's
+  ParamListInfo all_parameters = nullptr;
   Step* root = nullptr;
   List* scans = NIL;
   Snapshot snapshot = nullptr;  // set while scans are open
@@ -154,14 +81,39 @@ struct DirectProbe::Machine {
 
   ExprContext* new_context() const {
     ExprContext* context = CreateStandaloneExprContext();
-    context->ecxt_param_list_info = parameters;
+    context->ecxt_param_list_info = all_parameters;
     context->ecxt_param_exec_vals = slots;
     return context;
   }
 
-  static Node* read_count(Node* node, Machine* machine) {
+  static ParamExternData* fetch(ParamListInfo list, int number, bool /*speculative*/, ParamExternData* /*workspace*/) {
+    auto* machine = static_cast<Machine*>(list->paramFetchArg);
+    if (number <= machine->parameters->numParams) return &machine->parameters->params[number - 1];
+    InitPlan& init = machine->init_plans[number - machine->parameters->numParams - 1];
+    if (!init.is_known) {
+      MemoryContext outer = MemoryContextSwitchTo(machine->scan_memory);
+      init.step->started = false;
+      TupleTableSlot* row = machine->next(init.step);
+      init.value.value = init.wants_value ? slot_getattr(row, 1, &init.value.isnull) : BoolGetDatum(row != nullptr);
+      init.is_known = true;
+      MemoryContextSwitchTo(outer);
+    }
+    return &init.value;
+  }
+
+  List* adapt(void* exprs) { return reinterpret_cast<List*>(redirect(as_node(exprs), this)); }
+
+  // Makes expressions read counts and init plans from the machine.
+  static Node* redirect(Node* node, Machine* machine) {
     if (!node) return nullptr;
-    if (!IsA(node, Aggref)) return expression_tree_mutator(node, pg::callback(read_count), machine);
+    if (IsA(node, Param) && castNode(Param, node)->paramkind == PARAM_EXEC &&
+        machine->init_plans[castNode(Param, node)->paramid].step) {
+      auto* lazy = static_cast<Param*>(copyObjectImpl(node));
+      lazy->paramkind = PARAM_EXTERN;
+      lazy->paramid += machine->parameters->numParams + 1;
+      return as_node(lazy);
+    }
+    if (!IsA(node, Aggref)) return expression_tree_mutator(node, pg::callback(redirect), machine);
     Param* count = makeNode(Param);
     count->paramkind = PARAM_EXEC;
     count->paramid = machine->count_slot;
@@ -175,10 +127,10 @@ struct DirectProbe::Machine {
     step->index_id = index_id;
     Relation table = table_open(step->table_id, AccessShareLock);
     Relation index = index_open(index_id, AccessShareLock);
-    ExecIndexBuildScanKeys(nullptr, index, conditions, false, &step->keys, &step->key_count, &step->runtime_keys,
+    ExecIndexBuildScanKeys(nullptr, index, adapt(conditions), false, &step->keys, &step->key_count, &step->runtime_keys,
                            &step->runtime_key_count, nullptr, nullptr);
     step->key_context = new_context();
-    step->match = ExecInitQual(recheck, nullptr);
+    step->match = ExecInitQual(adapt(recheck), nullptr);
     step->table_slot =
         MakeSingleTupleTableSlot(CreateTupleDescCopyConstr(RelationGetDescr(table)), table_slot_callbacks(table));
     index_close(index, NoLock);
@@ -190,24 +142,28 @@ struct DirectProbe::Machine {
     auto* step = static_cast<Step*>(palloc0(sizeof(Step)));
     step->plan = node;
     step->context = new_context();
-    step->filter = ExecInitQual(reinterpret_cast<List*>(read_count(as_node(node->qual), this)), nullptr);
-    if (is_read) {
-      TupleTableSlot* result = MakeSingleTupleTableSlot(ExecTypeFromTL(node->targetlist), &TTSOpsVirtual);
-      auto* targets = reinterpret_cast<List*>(read_count(as_node(node->targetlist), this));
-      step->projection = ExecBuildProjectionInfo(targets, step->context, result, nullptr, nullptr);
-    }
     for (int i = 0; i < list_length(node->initPlan); ++i) {
       const auto* init = static_cast<SubPlan*>(list_nth(node->initPlan, i));
-      auto* inner = static_cast<Plan*>(list_nth(plan->subplans, init->plan_id - 1));
-      step->init_steps = lappend(step->init_steps, build(inner, init->subLinkType == EXPR_SUBLINK));
+      const bool wants_value = init->subLinkType == EXPR_SUBLINK;
+      const int slot = linitial_int(init->setParam);
+      Step* inner = build(static_cast<Plan*>(list_nth(plan->subplans, init->plan_id - 1)), wants_value);
+      init_plans[slot] = {inner, wants_value, false, {0, false, 0, list_nth_oid(plan->paramExecTypes, slot)}};
+    }
+    step->filter = ExecInitQual(adapt(node->qual), nullptr);
+    if (is_read) {
+      TupleTableSlot* result = MakeSingleTupleTableSlot(ExecTypeFromTL(node->targetlist), &TTSOpsVirtual);
+      step->projection = ExecBuildProjectionInfo(adapt(node->targetlist), step->context, result, nullptr, nullptr);
     }
     Plan* outer = IsA(node, SubqueryScan) ? castNode(SubqueryScan, node)->subplan : node->lefttree;
     if (outer) step->outer = build(outer, true);
     if (node->righttree) step->inner = build(node->righttree, true);
 
-    if (IsA(node, Result))
-      step->gate = ExecInitQual(reinterpret_cast<List*>(castNode(Result, node)->resconstantqual), nullptr);
-    if (IsA(node, NestLoop)) step->match = ExecInitQual(castNode(NestLoop, node)->join.joinqual, nullptr);
+    if (IsA(node, Result)) step->gate = ExecInitQual(adapt(castNode(Result, node)->resconstantqual), nullptr);
+    if (IsA(node, NestLoop)) {
+      step->match = ExecInitQual(adapt(castNode(NestLoop, node)->join.joinqual), nullptr);
+      step->current =
+          ExecStoreAllNullTuple(MakeSingleTupleTableSlot(ExecTypeFromTL(node->righttree->targetlist), &TTSOpsVirtual));
+    }
     if (IsA(node, Agg)) step->current = MakeSingleTupleTableSlot(ExecTypeFromTL(outer->targetlist), &TTSOpsVirtual);
     if (IsA(node, IndexScan)) {
       const auto* scan = castNode(IndexScan, node);
@@ -220,16 +176,9 @@ struct DirectProbe::Machine {
     return step;
   }
 
-  // Like the executor, runs an init plan before its value is needed, but not when the node is never reached.
   void start(Step* step) {
-    for (int i = 0; i < list_length(step->init_steps); ++i) {
-      const auto* init = static_cast<SubPlan*>(list_nth(step->plan->initPlan, i));
-      auto* inner = static_cast<Step*>(list_nth(step->init_steps, i));
-      ParamExecData& value = slots[linitial_int(init->setParam)];
-      inner->started = false;
-      TupleTableSlot* row = next(inner);
-      value = {nullptr, BoolGetDatum(row != nullptr), false};
-      if (init->subLinkType == EXPR_SUBLINK) value.value = slot_getattr(row, 1, &value.isnull);
+    for (int i = 0; i < list_length(step->plan->initPlan); ++i) {
+      init_plans[linitial_int(static_cast<SubPlan*>(list_nth(step->plan->initPlan, i))->setParam)].is_known = false;
     }
     step->started = true;
     step->needs_outer = true;
@@ -290,14 +239,20 @@ struct DirectProbe::Machine {
           ParamExecData& value = slots[passed->paramno];
           value.value = slot_getattr(context->ecxt_outertuple, passed->paramval->varattno, &value.isnull);
         }
-        step->inner->started = false;
+        step->inner->started = step->has_match = false;
       }
       do {
         context->ecxt_innertuple = next(step->inner);
       } while (context->ecxt_innertuple && !ExecQualAndReset(step->match, context));
+      const JoinType type = loop->join.jointype;
       const bool matched = context->ecxt_innertuple != nullptr;
-      step->needs_outer = !matched || loop->join.jointype != JOIN_INNER || loop->join.inner_unique;
-      if (matched != (loop->join.jointype == JOIN_ANTI)) return true;
+      step->needs_outer = !matched || type == JOIN_SEMI || type == JOIN_ANTI || loop->join.inner_unique;
+      step->has_match = step->has_match || matched;
+      if (matched && type != JOIN_ANTI) return true;
+      if (!step->has_match && (type == JOIN_ANTI || type == JOIN_LEFT)) {
+        context->ecxt_innertuple = step->current;
+        return true;
+      }
     }
   }
 
@@ -363,7 +318,7 @@ DirectProbe::DirectProbe(PlannedStmt* plan, ParamListInfo parameters) : plan_(pl
 DirectProbe::~DirectProbe() = default;
 
 std::unique_ptr<DirectProbe> DirectProbe::for_plan(PlannedStmt* plan, ParamListInfo parameters) {
-  if (!is_supported(plan->planTree, plan)) return nullptr;
+  if (!is_direct_plan(plan)) return nullptr;
   return std::unique_ptr<DirectProbe>(new DirectProbe(plan, parameters));
 }
 
@@ -379,6 +334,11 @@ bool DirectProbe::has_row(Snapshot snapshot) {
       machine->slots = static_cast<ParamExecData*>(palloc0(sizeof(ParamExecData) * (machine->count_slot + 1)));
       machine->scan_memory =
           AllocSetContextCreate(CurrentMemoryContext, "icsimp scans", 64 * 1024, 8 * 1024, 1024 * 1024);
+      machine->init_plans = static_cast<InitPlan*>(palloc0(sizeof(InitPlan) * (machine->count_slot + 1)));
+      machine->all_parameters = makeParamList(0);
+      machine->all_parameters->numParams = parameters_->numParams + machine->count_slot;
+      machine->all_parameters->paramFetch = Machine::fetch;
+      machine->all_parameters->paramFetchArg = machine.get();
       machine->root = machine->build(plan_->planTree, false);
     });
     machine_ = std::move(machine);

@@ -5,11 +5,10 @@
 namespace icsimp::enforce {
 
 // Answers whether a plan has a row without starting the executor, which costs more than the lookups themselves.
-// It takes plans that are nested loops over index scans, perhaps under count(*), and keeps their expressions
-// compiled from one transaction to the next.
+// It keeps the expressions of the plan compiled from one transaction to the next.
 class DirectProbe {
  public:
-  // Null for any other plan. Both arguments must outlive the result.
+  // Null unless is_direct_plan(). Both arguments must outlive the result.
   static std::unique_ptr<DirectProbe> for_plan(PlannedStmt* plan, ParamListInfo parameters);
   ~DirectProbe();
 

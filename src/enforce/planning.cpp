@@ -73,27 +73,40 @@ PlannedStmt* plan_with(const Query* query, const std::string& sql, Access access
   return call(standard_planner, pg::copy(query), sql.c_str(), 0, nullptr);
 }
 
-bool has_leading_key(Oid index, const List* conditions) {
-  if (pg::OpenRelation(index, AccessShareLock)->rd_rel->relam != BTREE_AM_OID) return conditions != NIL;
-  return std::ranges::any_of(items<Node>(conditions), [](Node* condition) {
+// In an index condition, the operand that is not a constant comes from the change.
+Extent extent_of(Oid index_id, const List* conditions) {
+  const pg::OpenRelation index(index_id, AccessShareLock);
+  if (index->rd_rel->relam != BTREE_AM_OID) return conditions == NIL ? Extent::whole : Extent::key;
+  bool leads = false;
+  bool has_key = false;
+  for (Node* condition : items<Node>(conditions)) {
     const List* vars = call(pull_var_clause, condition, 0);
-    return vars != NIL && static_cast<const Var*>(linitial(vars))->varattno == 1;
-  });
+    const int column = vars == NIL ? 0 : static_cast<const Var*>(linitial(vars))->varattno;
+    leads = leads || column == 1;
+    if (column == 0 || !IsA(condition, OpExpr)) continue;
+    const auto* test = castNode(OpExpr, condition);
+    has_key = has_key ||
+              (!IsA(lsecond(test->args), Const) &&
+               call(get_op_opfamily_strategy, test->opno, index->rd_opfamily[column - 1]) == BTEqualStrategyNumber);
+  }
+  return !leads ? Extent::whole : has_key ? Extent::key : Extent::range;
 }
 
-bool reads_whole_table(const Plan* node) {
-  switch (nodeTag(node)) {
-    case T_SeqScan:
-      return true;
-    case T_IndexScan:
-      return !has_leading_key(castNode(IndexScan, node)->indexid, castNode(IndexScan, node)->indexqual);
-    case T_IndexOnlyScan:
-      return !has_leading_key(castNode(IndexOnlyScan, node)->indexid, castNode(IndexOnlyScan, node)->indexqual);
-    case T_BitmapIndexScan:
-      return !has_leading_key(castNode(BitmapIndexScan, node)->indexid, castNode(BitmapIndexScan, node)->indexqual);
-    default:
-      return false;
-  }
+void add_read(const Plan* node, const PlannedStmt* plan, std::vector<TableRead>& found) {
+  const auto add = [&](Oid index, const List* conditions) {
+    found.push_back({rt_fetch(reinterpret_cast<const Scan*>(node)->scanrelid, plan->rtable),
+                     OidIsValid(index) ? extent_of(index, conditions) : Extent::whole, index});
+  };
+  if (IsA(node, SeqScan)) add(InvalidOid, NIL);
+  if (IsA(node, IndexScan)) add(castNode(IndexScan, node)->indexid, castNode(IndexScan, node)->indexqual);
+  if (IsA(node, IndexOnlyScan)) add(castNode(IndexOnlyScan, node)->indexid, castNode(IndexOnlyScan, node)->indexqual);
+  if (IsA(node, BitmapIndexScan))
+    add(castNode(BitmapIndexScan, node)->indexid, castNode(BitmapIndexScan, node)->indexqual);
+}
+
+// Such as EXISTS (SELECT FROM t), which stops at the first row.
+bool wants_any_row(const Plan* subplan) {
+  return subplan && subplan->targetlist == NIL && subplan->qual == NIL && !subplan->lefttree;
 }
 
 const List* members_of(const Plan* node) {
@@ -111,13 +124,13 @@ const List* members_of(const Plan* node) {
   }
 }
 
-void find_whole_scans(const Plan* node, const PlannedStmt* plan, std::vector<const RangeTblEntry*>& found) {
+void find_reads(const Plan* node, const PlannedStmt* plan, std::vector<TableRead>& found) {
   if (!node) return;
-  if (reads_whole_table(node)) found.push_back(rt_fetch(reinterpret_cast<const Scan*>(node)->scanrelid, plan->rtable));
-  if (IsA(node, SubqueryScan)) find_whole_scans(castNode(SubqueryScan, node)->subplan, plan, found);
-  for (const Plan* member : items<Plan>(members_of(node))) find_whole_scans(member, plan, found);
-  find_whole_scans(node->lefttree, plan, found);
-  find_whole_scans(node->righttree, plan, found);
+  add_read(node, plan, found);
+  if (IsA(node, SubqueryScan)) find_reads(castNode(SubqueryScan, node)->subplan, plan, found);
+  for (const Plan* member : items<Plan>(members_of(node))) find_reads(member, plan, found);
+  find_reads(node->lefttree, plan, found);
+  find_reads(node->righttree, plan, found);
 }
 
 }  // namespace
@@ -140,17 +153,25 @@ PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach) 
   if (reach == Reach::near_change) {
     for (const Access access : {Access::index_scans, Access::any_index}) {
       PlannedStmt* planned = plan_with(query, sql, access);
-      if (planned->planTree->total_cost < disable_cost && scanned_whole(planned).empty()) return planned;
+      if (planned->planTree->total_cost < disable_cost && widest_read(planned) != Extent::whole) return planned;
     }
   }
   return plan_with(query, sql, Access::any);
 }
 
-std::vector<const RangeTblEntry*> scanned_whole(const PlannedStmt* plan) {
-  std::vector<const RangeTblEntry*> found;
-  find_whole_scans(plan->planTree, plan, found);
-  for (const Plan* subplan : items<Plan>(plan->subplans)) find_whole_scans(subplan, plan, found);
+std::vector<TableRead> reads_of(const PlannedStmt* plan) {
+  std::vector<TableRead> found;
+  find_reads(plan->planTree, plan, found);
+  for (const Plan* subplan : items<Plan>(plan->subplans)) {
+    if (!wants_any_row(subplan)) find_reads(subplan, plan, found);
+  }
   return found;
+}
+
+Extent widest_read(const PlannedStmt* plan) {
+  Extent widest = Extent::key;
+  for (const TableRead& read : reads_of(plan)) widest = std::max(widest, read.extent);
+  return widest;
 }
 
 }  // namespace icsimp::enforce

@@ -16,7 +16,16 @@ enum class Reach {
 
 PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach);
 
-// The range table entries that a plan reads from end to end.
-std::vector<const RangeTblEntry*> scanned_whole(const PlannedStmt* plan);
+// How much of a table one step of a plan reads.
+enum class Extent { key, range, whole };
+
+struct TableRead {
+  const RangeTblEntry* table;
+  Extent extent;
+  Oid index;
+};
+
+std::vector<TableRead> reads_of(const PlannedStmt* plan);
+Extent widest_read(const PlannedStmt* plan);
 
 }  // namespace icsimp::enforce

@@ -84,7 +84,7 @@ Prepared::Plan& Prepared::plan_for(Row parameters) {
   fresh->sql = logic::to_sql(final_query(nulls));
   const pg::Scratch scratch;
   const PlannedStmt* statement = plan(fresh->sql, parameters_, reach_);
-  fresh->uses_indexes_only = reach_ == Reach::near_change && scanned_whole(statement).empty();
+  fresh->uses_indexes_only = reach_ == Reach::near_change && widest_read(statement) != Extent::whole;
   for (const RangeTblEntry* entry : pg::items<RangeTblEntry>(statement->rtable)) {
     if (entry->rtekind == RTE_RELATION) fresh->sizes.emplace_back(entry->relid, pg::pages_of(entry->relid));
   }

@@ -3,6 +3,7 @@
 #include "logic/pre_test.h"
 #include "logic/print_sql.h"
 #include "pg/catalog.h"
+#include "pg/nodes.h"
 
 extern "C" {
 #include <access/hash.h>
@@ -131,6 +132,14 @@ void Program::lock_tables() const {
     for (const Oid member : rule.members) LockRelationOid(member, AccessShareLock);
     AcceptInvalidationMessages();
   });
+}
+
+void Program::lock_indexes() const {
+  for (const Oid member : rule.members) {
+    const pg::OpenRelation table(member, NoLock);
+    for (const Oid index : pg::oids(call(RelationGetIndexList, table.get())))
+      call(LockRelationOid, index, AccessShareLock);
+  }
 }
 
 void Program::check_access() {

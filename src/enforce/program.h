@@ -57,6 +57,7 @@ class Program {
 
   // Takes the locks that the tests need. The program may be outdated afterwards.
   void lock_tables() const;
+  void lock_indexes() const;
   // Fails unless the owner can read every row. Call it as the owner.
   void check_access();
   // Has the server analyse all its SQL, so that no write is the first to meet a fault in it.

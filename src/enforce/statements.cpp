@@ -1,5 +1,6 @@
 #include "enforce/statements.h"
 
+#include "enforce/lost_state.h"
 #include "enforce/rejection.h"
 #include "enforce/row_triggers.h"
 #include "enforce/transaction.h"
@@ -72,10 +73,13 @@ void process_utility(PlannedStmt* statement, const char* text, bool read_only_tr
   const bool sets_constraints = IsA(statement->utilityStmt, ConstraintsSetStmt);
   if (is_write || sets_constraints) between_statements();
   if (is_write) pg::entry([&] { open_statement(&is_write, GetCurrentCommandId(false)); });
-  if (sets_constraints) note_set_constraints();
+  if (is_write && IsA(statement->utilityStmt, CopyStmt)) {
+    pg::entry([&] { before_copy(castNode(CopyStmt, statement->utilityStmt)); });
+  }
   (next_process_utility ? next_process_utility : standard_ProcessUtility)(
       statement, text, read_only_tree, context, parameters, environment, receiver, completion);
   if (is_write) close_statement(&is_write);
+  if (sets_constraints) forget_modes();
   if (is_write || sets_constraints) between_statements();
 }
 

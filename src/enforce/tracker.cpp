@@ -121,6 +121,8 @@ void Tracker::forget() {
 
 void Tracker::request_locks(CommitLocks& locks) {
   if (!locked_program()) return forget();
+  // Work that was judged has locked the indexes that it needs.
+  if (has_pending()) program_->lock_indexes();
   if (!progress_.baseline)
     locks.add(*program_, stretch_from(progress_.judged.is_open() ? progress_.judged : progress_.pending));
 }

@@ -5,7 +5,10 @@
 #include "enforce/statements.h"
 
 extern "C" {
+#include <storage/proc.h>
 #include <utils/inval.h>
+#include <utils/timeout.h>
+#include <utils/timestamp.h>
 }
 
 namespace icsimp::enforce {
@@ -16,12 +19,28 @@ auto& trackers = *new std::vector<std::unique_ptr<Tracker>>;
 // SET CONSTRAINTS may have run before this library was loaded.
 bool modes_may_differ = true;
 bool is_committing = false;
+bool is_ending_subtransaction = false;
 
-bool is_deferred(const server::Rule& rule) {
-  if (!server::can_be_deferred(rule.declaration.timing)) return false;
-  const std::optional<bool> mode = modes_may_differ ? ask_whether_deferred(rule.view) : std::nullopt;
-  return mode.value_or(rule.declaration.timing == server::Timing::deferred);
-}
+auto& known_modes = *new std::map<Oid, bool>;
+
+// The server stops the statement's clock before it commits.
+class StatementClock {
+ public:
+  StatementClock() {
+    if (restarted_) {
+      pg::call(enable_timeout_at, STATEMENT_TIMEOUT,
+               TimestampTzPlusMilliseconds(GetCurrentStatementStartTimestamp(), StatementTimeout));
+    }
+  }
+  ~StatementClock() {
+    if (restarted_) disable_timeout(STATEMENT_TIMEOUT, true);
+  }
+  StatementClock(const StatementClock&) = delete;
+  StatementClock& operator=(const StatementClock&) = delete;
+
+ private:
+  bool restarted_ = StatementTimeout > 0 && MyBackendType == B_BACKEND && !get_timeout_active(STATEMENT_TIMEOUT);
+};
 
 // Table locks come first, so that nobody waits for one while holding a commit lock.
 void validate_all() {
@@ -29,6 +48,7 @@ void validate_all() {
   if (std::ranges::any_of(trackers, &Tracker::has_work)) {
     const pg::Scratch scratch;
     pg::call([] { PushActiveSnapshot(GetLatestSnapshot()); });
+    const StatementClock clock;
     CommitLocks locks;
     for (const auto& tracker : trackers) {
       if (tracker->has_work()) tracker->request_locks(locks);
@@ -48,13 +68,18 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
   if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE) return pg::entry(validate_all);
   if (event == XACT_EVENT_PARALLEL_PRE_COMMIT) return;
   trackers.clear();
-  modes_may_differ = is_committing = false;
+  known_modes.clear();
+  modes_may_differ = is_committing = is_ending_subtransaction = false;
   forget_statements(InvalidSubTransactionId);
 }
 
 void on_subtransaction_event(SubXactEvent event, SubTransactionId ending, SubTransactionId parent, void* /*argument*/) {
-  if (event == SUBXACT_EVENT_PRE_COMMIT_SUB) return between_statements();
-  if (event == SUBXACT_EVENT_ABORT_SUB) forget_statements(ending);
+  is_ending_subtransaction = event == SUBXACT_EVENT_PRE_COMMIT_SUB;
+  if (is_ending_subtransaction) return between_statements();
+  if (event == SUBXACT_EVENT_ABORT_SUB) {
+    forget_statements(ending);
+    known_modes.clear();
+  }
   for (const auto& tracker : trackers) {
     if (event == SUBXACT_EVENT_COMMIT_SUB) tracker->commit_subtransaction(ending, parent);
     if (event == SUBXACT_EVENT_ABORT_SUB) tracker->abort_subtransaction(ending);
@@ -81,6 +106,16 @@ Tracker* tracker_of(Oid view) {
 
 bool has_pending_work() { return std::ranges::any_of(trackers, &Tracker::has_pending); }
 
+bool is_deferred(const server::Rule& rule) {
+  const bool initially = rule.declaration.timing == server::Timing::deferred;
+  if (!server::can_be_deferred(rule.declaration.timing) || !modes_may_differ) return initially;
+  if (const auto known = known_modes.find(rule.view); known != known_modes.end()) return known->second;
+  // No subtransaction can begin to ask, so the verdict waits for the next chance.
+  if (is_ending_subtransaction) return true;
+  const bool mode = ask_whether_deferred(rule.view).value_or(initially);
+  return known_modes[rule.view] = mode;
+}
+
 void judge_due_work() {
   // Another extension's commit callback has written after ours ran.
   if (is_committing) return validate_all();
@@ -91,6 +126,9 @@ void judge_due_work() {
   }
 }
 
-void note_set_constraints() { modes_may_differ = true; }
+void forget_modes() {
+  modes_may_differ = true;
+  known_modes.clear();
+}
 
 }  // namespace icsimp::enforce

@@ -16,7 +16,8 @@ bool has_pending_work();
 // Judges all pending work that is not deferred.
 void judge_due_work();
 
-// From now on the constraints' modes may differ from those that they were declared with.
-void note_set_constraints();
+bool is_deferred(const server::Rule& rule);
+// After SET CONSTRAINTS, or when a constraint gets a new trigger for it to act on.
+void forget_modes();
 
 }  // namespace icsimp::enforce

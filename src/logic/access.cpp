@@ -86,11 +86,32 @@ class AccessFinder {
   std::vector<Access>& found_;
 };
 
+// A test can enter an outer join from either side.
+void join_inner(const Block& block, Block& joined) {
+  joined.conditions.insert(joined.conditions.end(), block.conditions.begin(), block.conditions.end());
+  for (const Source& source : block.sources) {
+    if (source.sides.empty()) joined.sources.push_back(source);
+    if (source.kind == From::full) add_condition(joined.conditions, source.call);
+    for (const Block& side : source.sides) join_inner(side, joined);
+  }
+}
+
 }  // namespace
 
 std::vector<Access> accesses_of(const Query& query) {
   std::vector<Access> found;
-  Visit{.on_block = [&](const Block& block) { AccessFinder(block, found).run(); }}(query);
+  std::set<const Block*> sides;
+  Visit{.on_source =
+            [&](const Source& source) {
+              for (const Block& side : source.sides) sides.insert(&side);
+            },
+        .on_block =
+            [&](const Block& block) {
+              if (sides.contains(&block)) return;
+              Block joined{};
+              join_inner(block, joined);
+              AccessFinder(joined, found).run();
+            }}(query);
   return found;
 }
 

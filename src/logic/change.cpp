@@ -46,7 +46,7 @@ QueryPtr table_after(const TablePtr& table, const TableChange& change, const Col
     result.from.conditions.push_back(any_of({result.outputs.back().value, survives(change, "_rows")}));
   }
   result.focused = true;
-  return make(std::move(result));
+  return make(with_own_aliases(result, alias + "_after"));
 }
 
 Query overlay(Query tree, const Change& change, const ColumnNames& read) {

@@ -20,13 +20,31 @@ struct Demands {
 
 QueryPtr push_into(const QueryPtr& query, const Demands& demands);
 
+// Demands on other columns than the keys of a window still tell which partitions are wanted.
+QueryPtr keep_partitions(Query query, const Demands& demands) {
+  const Exprs keys = partition_keys(query);
+  if (keys.empty() || query.grouped) return nullptr;
+  Query wanted{.from = query.from, .distinct = true};
+  for (std::size_t i = 0; i < demands.tests.size(); ++i) {
+    const Expr& value = query.outputs[i].value;
+    if (demands.tests[i] && value->pure) wanted.from.conditions.push_back(demands.tests[i](value));
+  }
+  if (wanted.from.conditions.size() == query.from.conditions.size()) return nullptr;
+  for (const Expr& key : keys) wanted.outputs.push_back({"_" + std::to_string(wanted.outputs.size() + 1), key});
+  const Source partitions = subquery_source("_partitions", make(with_own_aliases(wanted, "p")));
+  const Exprs columns = columns_of(partitions);
+  for (std::size_t i = 0; i < keys.size(); ++i) query.from.conditions.push_back(same(keys[i], columns[i]));
+  query.from.sources.insert(query.from.sources.begin(), partitions);
+  return make(std::move(query));
+}
+
 QueryPtr push_into_select(Query query, const Demands& demands) {
   const std::size_t before = query.from.conditions.size();
   for (std::size_t i = 0; i < demands.tests.size(); ++i) {
     const Expr& value = query.outputs[i].value;
     if (demands.tests[i] && is_partitioned_by(query, value)) query.from.conditions.push_back(demands.tests[i](value));
   }
-  return query.from.conditions.size() == before ? nullptr : make(std::move(query));
+  return query.from.conditions.size() == before ? keep_partitions(std::move(query), demands) : make(std::move(query));
 }
 
 QueryPtr push_into_branches(Query query, const Demands& demands) {

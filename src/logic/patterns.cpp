@@ -36,9 +36,14 @@ class PatternFinder {
   }
 
  private:
-  void find_in_subquery(const Query& cases, std::size_t at) {
-    const Source& source = cases.from.sources[at];
+  void find_in_subquery(Query cases, std::size_t at) {
+    Source& source = cases.from.sources[at];
     if (source.query->form == Form::recursion && find_in_recursion(cases, at)) return;
+    if (!source.query->distinct) {
+      Query partitioned = *source.query;
+      for (const Expr& key : partition_keys(partitioned)) add_output(partitioned, key);
+      source.query = make(std::move(partitioned));
+    }
     const Exprs columns = columns_of(source);
     for (Trace& trace : trace_query(*source.query, gains)) {
       for (std::size_t i = 0; i < columns.size(); ++i) {
@@ -57,10 +62,12 @@ class PatternFinder {
     for (const Corridor& corridor : *corridors) {
       Query near_cases = cases;
       near_cases.from.sources[at].query = corridor.rows;
-      if (corridor.closes_cycle && are_equated(cases, columns[corridor.start], columns[corridor.end])) {
-        near_cases.from.conditions.push_back(corridor.closes_cycle);
-      }
+      const std::size_t before = patterns_.size();
       add(corridor.trace, std::move(near_cases), cases);
+      if (patterns_.size() > before && corridor.closes_cycle &&
+          are_equated(cases, columns[corridor.start], columns[corridor.end])) {
+        patterns_.back().near.conditions.push_back(corridor.closes_cycle);
+      }
     }
     return true;
   }

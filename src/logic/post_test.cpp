@@ -69,7 +69,7 @@ PostTest derive_post_test(const UpdatePattern& pattern, const std::vector<std::s
       near.from.conditions.push_back(condition);
     }
   }
-  if (!near.from.sources.empty()) {
+  if (!near.from.sources.empty() || !near.from.conditions.empty()) {
     for (const Expr& value : lifter.values()) {
       near.outputs.push_back({"_" + std::to_string(near.outputs.size() + 1), value});
     }

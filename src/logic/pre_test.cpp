@@ -20,15 +20,6 @@ const std::vector<QueryPtr>& rows_of(const Change& change, const TablePtr& table
   return direction == Direction::gained ? found->second.gained : found->second.lost;
 }
 
-// Each of the copies of a rule in one query must have aliases of its own.
-Query with_own_aliases(const Query& query, const std::string& suffix) {
-  std::map<std::string, std::string> aliases;
-  Visit{.on_source = [&](const Source& source) {
-    aliases.try_emplace(source.alias, "_" + suffix + std::to_string(aliases.size()));
-  }}(query);
-  return renaming(std::move(aliases))(query);
-}
-
 // Violations that the change may add, of which some may have been there before.
 class Candidates {
  public:
@@ -81,7 +72,8 @@ class Candidates {
   void follow(const UpdatePattern& pattern) {
     for (const QueryPtr& rows : rows_of(change_, pattern.table, pattern.direction)) {
       Query query = as_one_query(pattern);
-      query.from.sources.insert(query.from.sources.begin(), subquery_source(changed_row, rows));
+      query.from.sources.insert(query.from.sources.begin(),
+                                subquery_source(changed_row, make(with_own_aliases(*rows, "row"))));
       Aliases present{changed_row};
       if (pattern.direction == Direction::lost) present.merge(aliases_of(pattern.near));
       add(query, after_except(query, change_, present), true, pattern.obstacle);
@@ -98,9 +90,32 @@ class Candidates {
   std::vector<PreTest> found_;
 };
 
+// The rows with a left side, and then those without: unlike a FULL JOIN, both can be read through an index.
+QueryPtr split_full_join(const Query& cases) {
+  const auto full = std::ranges::find(cases.from.sources, From::full, &Source::kind);
+  if (full == cases.from.sources.end()) return make(cases);
+  std::vector<QueryPtr> halves;
+  for (std::size_t kept = 0; kept < 2; ++kept) {
+    Query half = cases;
+    Block other = full->sides[1 - kept];
+    add_condition(other.conditions, full->call);
+    const Block& preserved = full->sides[kept];
+    half.from.conditions.insert(half.from.conditions.begin(), preserved.conditions.begin(), preserved.conditions.end());
+    if (kept == 1) {
+      half.from.conditions.push_back(negation(subquery(Kind::exists, make(with_own_aliases({.from = other}, "left")))));
+      other.conditions = {truth(false)};
+    }
+    const auto place = half.from.sources.begin() + (full - cases.from.sources.begin());
+    *place = optional_source(std::move(other));
+    half.from.sources.insert(place, preserved.sources.begin(), preserved.sources.end());
+    halves.push_back(make(std::move(half)));
+  }
+  return union_all(std::move(halves));
+}
+
 // The rows of `cases` that are the same violation as `row`, and at least as bad.
 Query rows_like(const Denial& denial, const Query& cases, const Source& row, const std::string& alias, bool as_bad) {
-  Query query = wrap(make(cases), alias);
+  Query query = wrap(split_full_join(cases), alias);
   const Exprs given = columns_of(row);
   for (std::size_t i = 0; i < denial.identity_size; ++i) {
     query.from.conditions.push_back(same(query.outputs[i].value, given[i]));

@@ -44,7 +44,16 @@ std::string unwrapped(std::string text) {
 class DenialPrinter {
  public:
   explicit DenialPrinter(const Query& query) {
-    Visit{.on_block = [&](const Block& block) { unify(block); }}(query.from);
+    // The conditions of an outer join do not always hold, so they are spelled out.
+    std::set<const Block*> outer_joins;
+    Visit{.on_source =
+              [&](const Source& source) {
+                for (const Block& side : source.sides) outer_joins.insert(&side);
+              },
+          .on_block =
+              [&](const Block& block) {
+                if (!outer_joins.contains(&block)) unify(block);
+              }}(query.from);
     Visit{.on_expr = [&](const Expr& expr) {
       if (absorbed_.contains(expr)) return false;
       if (expr->kind == Kind::column) shown_.insert(name_of(resolve(expr)));

@@ -7,6 +7,12 @@
 namespace icsimp::logic {
 namespace {
 
+bool shows_own_aggregate(const Query& query) {
+  return std::ranges::any_of(query.outputs, [&](const Output& output) {
+    return output.value->kind == Kind::aggregate && within(free_aliases(output.value), aliases_of(query.from));
+  });
+}
+
 class Printer {
  public:
   std::string take() { return std::move(out_); }
@@ -159,15 +165,15 @@ class Printer {
   }
 
   void print_grouping(const Query& query) {
-    put(" GROUP BY ");
     Exprs keys = query.keys;
     keys.insert(keys.end(), query.dependents.begin(), query.dependents.end());
     if (query.grouping_sets) {
-      put(query.grouping_sets);
-    } else if (keys.empty()) {
-      put("()");
-    } else {
+      put(" GROUP BY ", query.grouping_sets);
+    } else if (!keys.empty()) {
+      put(" GROUP BY ");
       print_keys(keys);
+    } else if (query.having.empty() && !shows_own_aggregate(query)) {
+      put(" GROUP BY ()");
     }
     print_conditions(" HAVING ", query.having);
   }

@@ -48,7 +48,10 @@ Expr has_no_match(const Query& rows) {
 
   Exprs parts{negation(has_row(rows, when(test, true)))};
   for (const Expr& operand : core->args) {
-    if (!without_relabel(operand)->not_null) parts.push_back(negation(has_row(rows, is_null(operand))));
+    if (without_relabel(operand)->not_null) continue;
+    const bool is_outer = operand->pure && !overlap(free_aliases(operand), aliases_of(rows.from));
+    parts.push_back(is_outer ? any_of({negation(is_null(operand)), negation(has_row(rows, truth(true)))})
+                             : negation(has_row(rows, is_null(operand))));
   }
   return all_of(parts);
 }

@@ -13,7 +13,7 @@ struct Source;
 
 // A conjunction: the product of the sources, filtered by the conditions.
 struct Block {
-  std::vector<Source> sources{};
+  std::vector<Source> sources;
   Exprs conditions{};
 };
 

@@ -12,6 +12,7 @@ namespace {
 // The search is exponential, and giving up only keeps a redundant test.
 constexpr int max_attempts = 200;
 constexpr std::size_t max_blocks = 64;
+constexpr std::size_t max_tables = 6;
 constexpr std::size_t max_block_size = 400;
 
 // Numbers the aliases that a subquery defines, so that two copies of it read alike.
@@ -71,7 +72,7 @@ class Matcher {
 };
 
 bool is_small_join(const Block& block) {
-  return all_of(block.conditions)->size <= max_block_size &&
+  return block.sources.size() <= max_tables && all_of(block.conditions)->size <= max_block_size &&
          std::ranges::all_of(block.sources, [](const Source& source) { return source.kind == From::table; });
 }
 

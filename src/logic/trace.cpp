@@ -196,6 +196,20 @@ Traces trace_comparison(const Expr& comparison, Interest interest) {
   return all;
 }
 
+// In `x IS NOT NULL OR ...`, as NOT IN gives, the rest only matters where x is NULL.
+Traces trace_alternatives(const Expr& alternatives, Interest interest) {
+  Traces all;
+  Exprs others_fail;
+  for (const Expr& arg : alternatives->args) {
+    append(all, trace_expr(arg, interest));
+    if (arg->kind == Kind::negation && arg->args[0]->kind == Kind::is_null) others_fail.push_back(arg->args[0]);
+  }
+  std::erase_if(others_fail, [](const Expr& condition) { return !condition->pure; });
+  for (Trace& trace : all)
+    trace.near.conditions.insert(trace.near.conditions.end(), others_fail.begin(), others_fail.end());
+  return all;
+}
+
 // LEFT JOIN b ... WHERE b.id IS NULL keeps only the rows that b does not match.
 bool is_anti_join(const Block& block, const Source& optional) {
   const Block& side = optional.sides[0];
@@ -248,8 +262,9 @@ Traces trace_expr(const Expr& expr, Interest interest) {
       return trace_expr(expr->args[0], interest.reversed());
     case Kind::comparison:
       return trace_comparison(expr, interest);
-    case Kind::all_of:
     case Kind::any_of:
+      return trace_alternatives(expr, interest);
+    case Kind::all_of:
     case Kind::is_true:
       for (const Expr& arg : expr->args) append(all, trace_expr(arg, interest));
       return all;
@@ -290,6 +305,15 @@ Traces trace_blindly(const Query& query, const std::string& obstacle) {
     trace.obstacle = obstacle;
   }
   return all;
+}
+
+Exprs partition_keys(const Query& query) {
+  Exprs keys = query.distinct_on;
+  if (const Exprs windows = windows_of(query); !windows.empty()) {
+    keys.assign(windows[0]->args.begin(), windows[0]->args.begin() + static_cast<std::ptrdiff_t>(windows[0]->index));
+  }
+  std::erase_if(keys, [&](const Expr& key) { return !key->type->is_ordered() || !is_partitioned_by(query, key); });
+  return keys;
 }
 
 bool is_partitioned_by(const Query& query, const Expr& value) {

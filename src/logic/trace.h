@@ -47,6 +47,9 @@ Traces trace_optional(const Block& block, const Source& optional, Interest inter
 std::vector<Query> without_full_joins(const Query& query);
 Traces trace_blindly(const Query& query, const std::string& obstacle);
 
+// Expressions that split the rows of a query with windows or DISTINCT ON into independent parts.
+Exprs partition_keys(const Query& query);
+
 // Whether all rows that share a result row, a group or a window agree on `value`.
 bool is_partitioned_by(const Query& query, const Expr& value);
 

@@ -144,6 +144,14 @@ Rewrite renaming(std::map<std::string, std::string> aliases) {
               }};
 }
 
+Query with_own_aliases(const Query& query, const std::string& prefix) {
+  std::map<std::string, std::string> aliases;
+  Visit{.on_source = [&](const Source& source) {
+    aliases.try_emplace(source.alias, "_" + prefix + std::to_string(aliases.size()));
+  }}(query);
+  return renaming(std::move(aliases))(query);
+}
+
 bool overlap(const Aliases& some, const Aliases& others) {
   return std::ranges::any_of(some, [&](const std::string& alias) { return others.contains(alias); });
 }

@@ -55,6 +55,9 @@ Aliases aliases_of(const Block& block);
 Rewrite substitution(std::map<ColumnName, Expr> values);
 Rewrite renaming(std::map<std::string, std::string> aliases);
 
+// For a second copy of a query within one statement.
+Query with_own_aliases(const Query& query, const std::string& prefix);
+
 // The aliases that a tree mentions but does not define.
 template <typename Tree>
 Aliases free_aliases(const Tree& tree) {

@@ -144,7 +144,8 @@ void follow_name(Oid relation) {
   for (const Oid view : views) {
     const std::vector<InstalledTrigger> triggers = installed_triggers(view);
     if (std::ranges::count(triggers, Duty::deferral, &InstalledTrigger::duty) == 0) continue;
-    if (const std::optional<Rule> rule = load_rule(view)) install_triggers(*rule, false);
+    if (const std::optional<Rule> rule = load_rule(view)) update_triggers(*rule);
+    enforce::forget_modes();
   }
 }
 
@@ -158,8 +159,12 @@ void after_ddl(Node* statement) {
   for (const Oid view : views) {
     const std::optional<Rule> rule = load_rule(view);
     if (!rule) continue;
-    if (done.redefined.contains(view)) require_enforceable(*rule);
-    install_triggers(*rule, false);
+    if (done.redefined.contains(view)) {
+      require_enforceable(*rule);
+      install_triggers(*rule, false);
+    } else {
+      update_triggers(*rule);
+    }
   }
   for (const Oid relation : done.relations) {
     if (IsA(statement, RenameStmt) || IsA(statement, AlterObjectSchemaStmt)) follow_name(relation);

@@ -27,15 +27,18 @@ bool has_pages(Oid table, LOCKMODE lock) {
 }
 
 // Calls `action` for each enforced constraint that rows of `table`, coming or going, could violate.
-void for_each_at_risk(Oid table, Direction direction,
-                      const std::function<void(enforce::Tracker&, const Rule&)>& action) {
+void for_each_at_risk(Oid table, Direction direction, const std::function<void(enforce::Tracker&, const Rule&)>& action,
+                      bool may_return = true) {
   if (SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA) return;
   for (const Oid view : constraints_on(table)) {
     enforce::Tracker* tracker = enforce::tracker_of(view);
     const enforce::Program* program = tracker ? tracker->program() : nullptr;
     if (!program || coverage_of(program->rule) != Coverage::enforced) continue;
     const bool at_risk = std::ranges::any_of(program->rule.tables, [&](const WatchedTable& watched) {
-      return watched.matters(direction) && std::ranges::count(watched.members, table) > 0;
+      // A deferred change may go on to bring lost rows back, with their old violations.
+      const bool matters = watched.matters(direction) ||
+                           (direction == Direction::lost && may_return && enforce::is_deferred(program->rule));
+      return matters && std::ranges::count(watched.members, table) > 0;
     });
     if (at_risk) action(*tracker, program->rule);
   }
@@ -64,7 +67,6 @@ void check_joining(Node* statement, Oid parent, Oid child) {
 void check_leaving(Node* statement, Oid child) {
   if (!OidIsValid(child)) return;
   for_each_at_risk(child, Direction::lost, [&](enforce::Tracker& tracker, const Rule&) {
-    checked.insert(tracker.view());
     if (has_pages(child, AccessExclusiveLock)) judge_afterwards(statement, tracker, child);
   });
 }
@@ -76,11 +78,14 @@ void check_detaching(Node* statement, Oid parent, const PartitionCmd* command) {
         OidIsValid(child) && call(get_rel_relispartition, child) && call(get_partition_parent, child, true) == parent;
     return check_leaving(statement, is_its_child ? child : InvalidOid);
   }
-  for_each_at_risk(parent, Direction::lost, [](enforce::Tracker&, const Rule& rule) {
-    throw UserError(sqlstate::feature_not_supported,
-                    "constraint \"" + rule.name + "\" cannot check a partition that is detached concurrently",
-                    "Detach it without CONCURRENTLY, or disable the constraint meanwhile.");
-  });
+  for_each_at_risk(
+      parent, Direction::lost,
+      [](enforce::Tracker&, const Rule& rule) {
+        throw UserError(sqlstate::feature_not_supported,
+                        "constraint \"" + rule.name + "\" cannot check a partition that is detached concurrently",
+                        "Detach it without CONCURRENTLY, or disable the constraint meanwhile.");
+      },
+      false);
 }
 
 // A rewrite stamps every row with the present command, so the state before this transaction's writes is lost.

@@ -185,6 +185,7 @@ Oid add_constraint(const NewConstraint& wanted) {
   const Rule rule = load_with_writers_locked_out(view);
   require_enforceable(rule);
   install_triggers(rule, true);
+  if (OidIsValid(existing)) enforce::forget_modes();
   notify_of_missing_indexes(rule);
   return view;
 }

@@ -92,7 +92,9 @@ void explain(const enforce::Program& program, pg::ResultSet& result) {
       add(operation.name, "post", matters ? post_test(program, watched, operation) : Explanation());
       add(operation.name, "plain", plain);
     }
-    for (const char* test : {"pre", "post"}) add("TRUNCATE", test, watched.losses_matter ? plain : Explanation());
+    // A deferred change may go on to load the same rows again, so the old violations are kept for it.
+    const bool truncate_matters = watched.losses_matter || program.rule.declaration.timing == Timing::deferred;
+    for (const char* test : {"pre", "post"}) add("TRUNCATE", test, truncate_matters ? plain : Explanation());
     add("TRUNCATE", "plain", plain);
   }
 }

@@ -26,6 +26,7 @@ struct WantedIndex {
   std::string method;
   std::vector<std::string> keys;
   std::string reason;
+  std::set<Oid> in_use;  // by the plan of the test
 };
 
 std::string method_for(const logic::Access::Key& key) {
@@ -57,41 +58,13 @@ std::string join(const std::vector<std::string>& parts) {
   return text;
 }
 
-// The planner decides whether an index is missing, so partial and expression indexes count.
-void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large,
-               std::vector<WantedIndex>& wanted) {
-  const logic::Query query = test.final_query();
-  std::vector<logic::Access> accesses = logic::accesses_of(query);
-  std::erase_if(accesses, [&](const logic::Access& access) {
-    BlockNumber pages = 0;
-    for (const Oid member : pg::family_of(access.table->id, AccessShareLock)) pages += pg::pages_of(member);
-    return only_large && pages < large_table_pages;
-  });
-  if (accesses.empty()) return;
-
-  const pg::Scratch scratch;
-  const std::vector<const RangeTblEntry*> scanned = enforce::scanned_whole(
-      enforce::plan(logic::to_sql(query), test.parameters(), enforce::Reach::indexes_at_any_cost));
-  if (scanned.empty()) return;
-  for (const logic::Access& access : accesses) {
-    WantedIndex index{access.table->id, method_for(access.keys[0]), {}, reason};
-    for (const logic::Access::Key& key : access.keys) index.keys.push_back(key_sql(key));
-    if (index.method.empty()) continue;
-    for (const RangeTblEntry* entry : scanned) {
-      if (access.alias != entry->eref->aliasname) continue;
-      // An index on a partitioned table covers its partitions, but each inheritance child needs its own.
-      if (!call(get_rel_relispartition, entry->relid)) index.target = entry->relid;
-      wanted.push_back(index);
-    }
-  }
-}
-
-// Whether a valid, whole index already starts with one of the keys. Then it is another table that holds the plan up.
+// Whether an index already starts with one of the keys. A partial one counts if the plan uses it.
 bool has_index(const WantedIndex& wanted) {
   const pg::OpenRelation table(wanted.target, AccessShareLock);
   return std::ranges::any_of(pg::oids(call(RelationGetIndexList, table.get())), [&](Oid id) {
     const pg::OpenRelation index(id, AccessShareLock);
-    if (!index->rd_index->indisvalid || call(RelationGetIndexPredicate, index.get()) != NIL ||
+    if (!index->rd_index->indisvalid ||
+        (call(RelationGetIndexPredicate, index.get()) != NIL && !wanted.in_use.contains(id)) ||
         wanted.method != call(get_am_name, index->rd_rel->relam)) {
       return false;
     }
@@ -108,6 +81,44 @@ bool has_index(const WantedIndex& wanted) {
     };
     return std::ranges::any_of(wanted.keys, [&](const std::string& key) { return bare(key) == bare(first); });
   });
+}
+
+// The planner decides whether an index is missing, so partial and expression indexes count.
+void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large,
+               std::vector<WantedIndex>& wanted) {
+  const logic::Query query = test.final_query();
+  std::vector<logic::Access> accesses = logic::accesses_of(query);
+  std::erase_if(accesses, [&](const logic::Access& access) {
+    BlockNumber pages = 0;
+    for (const Oid member : pg::family_of(access.table->id, AccessShareLock)) pages += pg::pages_of(member);
+    return only_large && pages < large_table_pages;
+  });
+  if (accesses.empty()) return;
+
+  const pg::Scratch scratch;
+  const std::vector<enforce::TableRead> reads =
+      enforce::reads_of(enforce::plan(logic::to_sql(query), test.parameters(), enforce::Reach::indexes_at_any_cost));
+  const auto is_poor = [&](const enforce::TableRead& read) {
+    const auto access = std::ranges::find(accesses, read.table->eref->aliasname, &logic::Access::alias);
+    const bool wants_key = access != accesses.end() && access->keys[0].op.relation == logic::Relation::equal;
+    return read.extent > (wants_key ? enforce::Extent::key : enforce::Extent::range);
+  };
+  if (std::ranges::none_of(reads, is_poor)) return;
+  // One missing index can turn the plan round, and so hide the need for another.
+  for (const logic::Access& access : accesses) {
+    WantedIndex index{access.table->id, method_for(access.keys[0]), {}, reason, {}};
+    for (const logic::Access::Key& key : access.keys) index.keys.push_back(key_sql(key));
+    for (const enforce::TableRead& read : reads) index.in_use.insert(read.index);
+    for (const enforce::TableRead& read : reads) {
+      if (index.method.empty() || access.alias != read.table->eref->aliasname) continue;
+      // An index on a partitioned table covers its partitions, but each inheritance child needs its own.
+      const bool is_partition = call(get_rel_relispartition, read.table->relid);
+      index.target = read.table->relid;
+      if (has_index(index)) continue;
+      if (is_partition) index.target = access.table->id;
+      wanted.push_back(index);
+    }
+  }
 }
 
 std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
@@ -131,7 +142,7 @@ std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
   std::ranges::stable_sort(wanted, {}, [](const WantedIndex& index) { return index.keys.size(); });
   for (const WantedIndex& index : wanted) {
     const auto is_covered = [&](const std::string& key) { return covered.contains({index.target, index.method, key}); };
-    if (std::ranges::any_of(index.keys, is_covered) || has_index(index)) continue;
+    if (std::ranges::any_of(index.keys, is_covered)) continue;
     covered.insert({index.target, index.method, index.keys[0]});
     const std::string method = index.method == "btree" ? "" : " USING " + index.method;
     advice.push_back(

@@ -2,6 +2,7 @@
 #include "pg/catalog.h"
 #include "pg/memory.h"
 #include "pg/sql.h"
+#include "pg/subtransaction.h"
 #include "server/declare.h"
 #include "server/triggers.h"
 #include "syntax/assertion_ddl.h"
@@ -16,15 +17,6 @@ using namespace icsimp;
 using namespace icsimp::server;
 
 namespace {
-
-// A constraint can be left uncompilable, as by ALTER FUNCTION ... VOLATILE, and must still be listed.
-std::optional<Rule> try_to_load(Oid view) {
-  try {
-    return load_rule(view);
-  } catch (const UserError&) {
-    return std::nullopt;
-  }
-}
 
 Datum table_array(const Rule& rule) {
   std::vector<Datum> tables;
@@ -82,9 +74,10 @@ ICSIMP_FUNCTION(icsimp_list_constraints) {
   pg::ResultSet result(fcinfo);
   for (const Oid view : all_constraints()) {
     const pg::Scratch scratch;
-    const std::optional<Declaration> declaration = read_declaration(view);
+    std::optional<Declaration> declaration;
+    pg::in_subtransaction(pg::Outcome::keep, [&] { declaration = read_declaration(view); });
     if (!declaration) continue;
-    const std::optional<Rule> rule = try_to_load(view);
+    const std::optional<Rule> rule = load_rule_if_sound(view);
     result.add({ObjectIdGetDatum(view), pg::text_value(declaration->definition),
                 pg::text_value(name_of(declaration->timing)),
                 BoolGetDatum(rule && coverage_of(*rule) == Coverage::enforced),

@@ -31,7 +31,7 @@ std::vector<Rule> chosen_rules(FunctionCallInfo call_info) {
     return rules;
   }
   for (const Oid view : all_constraints()) {
-    if (std::optional<Rule> rule = load_rule(view); rule && may_read(*rule)) rules.push_back(std::move(*rule));
+    if (std::optional<Rule> rule = load_rule_if_sound(view); rule && may_read(*rule)) rules.push_back(std::move(*rule));
   }
   return rules;
 }

@@ -43,6 +43,23 @@ void require_read_only(const Query* query) {
   }
 }
 
+// A long chain of UNIONs is one level, not one for each branch.
+std::vector<Node*> branches_of(const SetOperationStmt* set) {
+  std::vector<Node*> branches{set->rarg};
+  Node* left = set->larg;
+  for (; set->op == SETOP_UNION && IsA(left, SetOperationStmt); left = castNode(SetOperationStmt, left)->larg) {
+    const auto* inner = castNode(SetOperationStmt, left);
+    if (inner->op != set->op || inner->all != set->all || !call(equal, inner->colTypes, set->colTypes) ||
+        !call(equal, inner->colCollations, set->colCollations)) {
+      break;
+    }
+    branches.push_back(inner->rarg);
+  }
+  branches.push_back(left);
+  std::ranges::reverse(branches);
+  return branches;
+}
+
 // A bare literal would be read as a column number.
 logic::Expr as_key(const logic::Expr& value) {
   return value->args.empty() && value->kind != logic::Kind::column ? logic::cast(value, value->type) : value;
@@ -271,7 +288,7 @@ logic::Query Reader::read_set_operation(Node* tree, Scope& scope, const std::vec
     const logic::TypePtr type = schema_.type(list_nth_oid(given->colTypes, i), list_nth_oid(given->colCollations, i));
     set.outputs.push_back({names[set.outputs.size()], logic::constant("", type)});
   }
-  for (Node* side : {given->larg, given->rarg}) {
+  for (Node* side : branches_of(given)) {
     logic::Query branch = read_set_operation(side, scope, names);
     // A branch may be taken out on its own, so it must have the common types.
     for (std::size_t i = 0; i < set.outputs.size(); ++i) {

@@ -5,6 +5,7 @@
 #include "pg/memory.h"
 #include "pg/nodes.h"
 #include "pg/settings.h"
+#include "pg/subtransaction.h"
 #include "server/reader.h"
 
 extern "C" {
@@ -92,16 +93,23 @@ std::optional<Rule> load_rule(Oid view) {
   return rule;
 }
 
+std::optional<Rule> load_rule_if_sound(Oid view) {
+  std::optional<Rule> rule;
+  pg::in_subtransaction(pg::Outcome::keep, [&] { rule = load_rule(view); });
+  return rule;
+}
+
 void with_test_settings(const Rule& rule, const std::function<void()>& action) {
   // These few settings change the results of built-in functions that are marked IMMUTABLE, or of index scans.
   const bool are_usual = extra_float_digits == 1 && bytea_output == BYTEA_OUTPUT_HEX && GinFuzzySearchLimit == 0 &&
-                         xmlbinary == XMLBINARY_BASE64;
+                         xmlbinary == XMLBINARY_BASE64 && !quote_all_identifiers;
   if (are_usual && !rule.calls_user_code) return action();
   pg::with_settings({{"search_path", rule.declaration.search_path.c_str()},
                      {"extra_float_digits", "1"},
                      {"bytea_output", "hex"},
                      {"gin_fuzzy_search_limit", "0"},
                      {"xmlbinary", "base64"},
+                     {"quote_all_identifiers", "off"},
                      {"DateStyle", "ISO, MDY"},
                      {"IntervalStyle", "postgres"},
                      {"standard_conforming_strings", "on"},

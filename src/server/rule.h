@@ -38,6 +38,9 @@ struct Rule {
 // Empty when the relation is gone or is no constraint.
 std::optional<Rule> load_rule(Oid view);
 
+// Also empty when it does not compile, as after ALTER FUNCTION ... VOLATILE, so that one cannot hide all the others.
+std::optional<Rule> load_rule_if_sound(Oid view);
+
 // For a query that need not be stored yet. Errors carry offsets into its text.
 Rule compile_rule(Query* query, Declaration declaration, Oid owner);
 

@@ -9,10 +9,12 @@
 extern "C" {
 #include <catalog/dependency.h>
 #include <catalog/pg_authid.h>
+#include <catalog/pg_constraint.h>
 #include <catalog/pg_depend.h>
 #include <catalog/pg_trigger.h>
 #include <commands/defrem.h>
 #include <commands/trigger.h>
+#include <utils/inval.h>
 }
 
 namespace icsimp::server {
@@ -92,7 +94,16 @@ TriggerKey key_of(const Trigger& trigger) {
 }
 
 std::string free_name(const Rule& rule, const WantedTrigger& trigger) {
-  if (trigger.duty == Duty::deferral) return rule.name;
+  if (trigger.duty == Duty::deferral) {
+    if (!OidIsValid(call(get_trigger_oid, trigger.table, rule.name.c_str(), true)) &&
+        !OidIsValid(call(get_relation_constraint_oid, trigger.table, rule.name.c_str(), true))) {
+      return rule.name;
+    }
+    throw UserError(sqlstate::duplicate_object,
+                    "table \"" + pg::relation_name(trigger.table) + "\" already has a constraint or trigger named \"" +
+                        rule.name + "\"",
+                    "SET CONSTRAINTS finds a deferrable constraint by its name on that table. Choose another name.");
+  }
   for (int number = 0;; ++number) {
     const std::string suffix = info_of(trigger.duty).suffix + (number == 0 ? "" : std::to_string(number));
     const char* name = call(makeObjectName, "icsimp", rule.name.c_str(), suffix.c_str());
@@ -125,9 +136,9 @@ std::string creation_sql(const Rule& rule, const WantedTrigger& trigger) {
     case Duty::deleted:
       return after + "deleted(" + view + ", OLD.*)" + action;
     case Duty::deferral:
-      return "CREATE CONSTRAINT TRIGGER " + name + " AFTER " + target + " FROM " + pg::qualified_name(rule.view) +
-             " DEFERRABLE INITIALLY " + (rule.declaration.timing == Timing::deferred ? "DEFERRED" : "IMMEDIATE") +
-             " FOR EACH ROW WHEN (false" + action;
+      return "CREATE CONSTRAINT TRIGGER " + name + " AFTER " + target + " DEFERRABLE INITIALLY " +
+             (rule.declaration.timing == Timing::deferred ? "DEFERRED" : "IMMEDIATE") + " FOR EACH ROW WHEN (" + view +
+             " IS NULL" + action;
     default:
       return "CREATE TRIGGER " + name + " BEFORE " + target + " FOR EACH " +
              (trigger.duty == Duty::truncate ? "STATEMENT" : "ROW") + " WHEN (" + view + " IS NOT NULL" + action;
@@ -207,15 +218,14 @@ std::vector<Oid> constraints_on(Oid table) {
 
 Coverage coverage_of(const Rule& rule) {
   std::map<TriggerKey, bool> enabled;
-  bool has_deferral = false;
-  for (const InstalledTrigger& trigger : installed_triggers(rule.view)) {
-    enabled[key_of(trigger)] |= trigger.enabled;
-    has_deferral = has_deferral || trigger.duty == Duty::deferral;
-  }
+  // The deferral trigger may be on any of the tables.
+  const auto key = [](const auto& trigger) {
+    return trigger.duty == Duty::deferral ? TriggerKey(InvalidOid, trigger.duty, 0) : key_of(trigger);
+  };
+  for (const InstalledTrigger& trigger : installed_triggers(rule.view)) enabled[key(trigger)] |= trigger.enabled;
   Coverage coverage = rule.tables.empty() ? Coverage::incomplete : Coverage::enforced;
   for (const WantedTrigger& trigger : wanted_triggers(rule)) {
-    if (trigger.duty == Duty::deferral && has_deferral) continue;
-    const auto found = enabled.find(key_of(trigger));
+    const auto found = enabled.find(key(trigger));
     if (found == enabled.end()) return Coverage::incomplete;
     if (!found->second) coverage = Coverage::switched_off;
   }
@@ -237,6 +247,8 @@ void install_triggers(const Rule& rule, bool switch_on) {
     const bool usable = (trigger.enabled || !switch_on) && !is_outdated_deferral(rule, trigger);
     if (!usable || missing.erase(key_of(trigger)) == 0) drop_trigger(trigger);
   }
+  // Leaving an inheritance tree invalidates nothing that a compiled rule would notice.
+  call(CacheInvalidateRelcacheByRelid, rule.view);
   call(CommandCounterIncrement);
   // The caller's rights were checked on the tables that the rule names. Their children may have other owners.
   pg::as_role(BOOTSTRAP_SUPERUSERID, [&] {
@@ -244,6 +256,14 @@ void install_triggers(const Rule& rule, bool switch_on) {
       for (const auto& [key, trigger] : missing) pg::run_statement(creation_sql(rule, trigger));
     });
   });
+}
+
+void update_triggers(const Rule& rule) {
+  // Anyone can put a trigger that names this view on a table of their own.
+  const bool is_installed = std::ranges::all_of(rule.tables, [&](const WatchedTable& watched) {
+    return std::ranges::count(constraints_on(watched.table->id), rule.view) > 0;
+  });
+  if (is_installed) install_triggers(rule, false);
 }
 
 void remove_triggers(Oid view) {

@@ -2,7 +2,7 @@
 
 #include "server/rule.h"
 
-// The triggers that enforce a constraint. Each names the constraint's view in its WHEN or FROM clause, so it follows
+// The triggers that enforce a constraint. Each names the constraint's view in its WHEN clause, so it follows
 // renames, is dumped after the view, and goes with it.
 namespace icsimp::server {
 
@@ -32,6 +32,8 @@ Coverage coverage_of(const Rule& rule);
 
 // Creates what is missing and drops what is not needed. With `switch_on`, also enables what was disabled by hand.
 void install_triggers(const Rule& rule, bool switch_on);
+// The same after DDL on its tables, unless the rule is disabled.
+void update_triggers(const Rule& rule);
 void remove_triggers(Oid view);
 
 // Waits for all writers of the rule's tables, and keeps new ones out until the transaction ends.

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "pg/guard.h"
+
+namespace icsimp::pg {
+
+enum class Outcome { keep, undo };
+
+// Runs `action` in a subtransaction. If it fails, that is rolled back and the error is returned: it may be ignored.
+std::optional<Error> in_subtransaction(Outcome outcome, const std::function<void()>& action);
+
+}  // namespace icsimp::pg
