@@ -17,7 +17,8 @@ def shop(db):
 
 
 def declare(db, name, timing="statement"):
-    db.execute("SELECT icsimp.add_constraint('rule', %s, %s)", [company.CONSTRUCTS[name]["rule"], timing])
+    db.execute("SELECT icsimp.add_constraint('rule', %s, %s, replace => true)",
+               [company.CONSTRUCTS[name]["rule"], timing])
 
 
 def counted(db, *statements):
@@ -33,11 +34,9 @@ def queries(counts):
     return +collections.Counter({counter: counts[counter] for counter in QUERIES})
 
 
-@pytest.mark.parametrize("timing", ["row", "statement", "deferred"])
 @pytest.mark.parametrize("name, write", [
     ("not_exists", "INSERT INTO dept DEFAULT VALUES"),
     ("not_exists", "DELETE FROM emp WHERE id = 1"),
-    ("not_exists", "TRUNCATE emp"),
     ("not_exists", "UPDATE emp SET note = 1, pay = 2 WHERE id = 1"),
     ("not_exists", "UPDATE dept SET budget = 1 WHERE id = 0"),
     ("not_exists", "UPDATE emp SET dept = dept WHERE id = 1"),
@@ -46,11 +45,20 @@ def queries(counts):
     ("at_most", "UPDATE emp SET pay = 1"),
     ("no_cycles_on_an_edge_table", "DELETE FROM edge WHERE src = 1"),
 ])
-def test_a_write_that_cannot_violate_runs_no_query(shop, name, write, timing):
-    declare(shop, name, timing)
+def test_a_write_that_cannot_violate_runs_no_query(shop, name, write):
+    for timing in ("row", "statement", "deferred"):
+        declare(shop, name, timing)
+        assert not queries(counted(shop, "BEGIN", write, "SET CONSTRAINTS ALL IMMEDIATE", "ROLLBACK")), timing
     counts = counted(shop, write)
     assert not queries(counts)
     assert counts["commit_validations"] == 0
+
+
+# While a rule is deferred, TRUNCATE must record the old violations, because the transaction may load them again.
+@pytest.mark.parametrize("timing", ["row", "statement", "deferrable"])
+def test_a_truncate_that_cannot_violate_runs_no_query(shop, timing):
+    declare(shop, "not_exists", timing)
+    assert not queries(counted(shop, "TRUNCATE emp"))
 
 
 def test_an_update_of_unread_columns_reads_no_other_table(shop):
@@ -71,7 +79,6 @@ def test_a_simple_test_probes_the_index_directly(shop, name):
 def test_only_row_timing_runs_a_pre_test(shop):
     declare(shop, "not_exists", "row")
     assert counted(shop, HIRE.format(9000001))["pre_tests"] > 0
-    shop.execute("SELECT icsimp.drop_constraint('rule')")
     declare(shop, "not_exists", "statement")
     assert counted(shop, HIRE.format(9000002))["pre_tests"] == 0
 
