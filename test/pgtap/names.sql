@@ -36,7 +36,9 @@ FROM (VALUES ('Folded', 'folded', 'statement'),
 CREATE TABLE t (x int);
 CREATE SCHEMA other;
 CALL declare_rule('same', 'SELECT x FROM t WHERE x = 1', 'deferrable');
-CALL declare_rule('other.same', 'SELECT x FROM t WHERE x = 2', 'deferrable');
+-- SET CONSTRAINTS goes by the name, so only one of the two can be deferrable.
+SELECT fails_with('42710', $$CALL declare_rule('other.same', 'SELECT x FROM t WHERE x = 2', 'deferrable')$$);
+CALL declare_rule('other.same', 'SELECT x FROM t WHERE x = 2');
 CALL declare_rule(repeat('n', 62) || '3', 'SELECT x FROM t WHERE x = 3');
 CALL declare_rule(repeat('n', 62) || '4', 'SELECT x FROM t WHERE x = 4');
 SELECT rejects(format('INSERT INTO t VALUES (%s)', x), 'like names do not displace each other: ' || x)
