@@ -49,6 +49,8 @@ class PlannerOverrides {
   PlannerOverrides(const PlannerOverrides&) = delete;
   PlannerOverrides& operator=(const PlannerOverrides&) = delete;
   ~PlannerOverrides() {
+    random_page_cost = saved_page_cost_;
+    recursive_worktable_factor = saved_worktable_factor_;
     for (const auto& [variable, value] : saved_) *variable = value;
   }
 
@@ -58,6 +60,8 @@ class PlannerOverrides {
 
  private:
   std::vector<std::pair<bool*, bool>> saved_;
+  double saved_page_cost_ = random_page_cost;
+  double saved_worktable_factor_ = recursive_worktable_factor;
 };
 
 enum class Access { index_scans, any_index, any };
@@ -69,6 +73,11 @@ PlannedStmt* plan_with(const Query* query, const std::string& sql, Access access
                 access == Access::any);
   overrides.set({&enable_bitmapscan}, access != Access::index_scans);
   overrides.set({&jit_enabled}, false);
+  if (access != Access::any) {
+    // The pages near a change are mostly cached, and a walk from one row stays narrow.
+    random_page_cost = seq_page_cost;
+    recursive_worktable_factor = 0.001;
+  }
   count(Counter::plans);
   return call(standard_planner, pg::copy(query), sql.c_str(), 0, nullptr);
 }
@@ -150,13 +159,16 @@ Query* analyse(const std::string& sql, const Types& parameters) {
 PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach) {
   const Query* query = analyse(sql, parameters);
   if (reach == Reach::indexes_at_any_cost) return plan_with(query, sql, Access::any_index);
-  if (reach == Reach::near_change) {
-    for (const Access access : {Access::index_scans, Access::any_index}) {
-      PlannedStmt* planned = plan_with(query, sql, access);
-      if (planned->planTree->total_cost < disable_cost && widest_read(planned) != Extent::whole) return planned;
-    }
+  PlannedStmt* best = nullptr;
+  Extent narrowest = Extent::whole;
+  for (const Access access : {Access::index_scans, Access::any_index}) {
+    if (reach != Reach::near_change || narrowest == Extent::key) break;
+    PlannedStmt* planned = plan_with(query, sql, access);
+    if (planned->planTree->total_cost >= disable_cost || widest_read(planned) >= narrowest) continue;
+    best = planned;
+    narrowest = widest_read(planned);
   }
-  return plan_with(query, sql, Access::any);
+  return best ? best : plan_with(query, sql, Access::any);
 }
 
 std::vector<TableRead> reads_of(const PlannedStmt* plan) {

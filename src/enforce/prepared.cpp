@@ -22,7 +22,7 @@ constexpr std::size_t max_null_variants = 32;
 constexpr std::uint64_t size_check_interval = 1024;
 
 // The planner prices an index lookup as disk reads, but a test's pages are mostly cached.
-constexpr double cached_lookup_discount = 20;
+constexpr double cached_lookup_discount = 8;
 constexpr double executor_start_cost = 0.5;
 
 }  // namespace

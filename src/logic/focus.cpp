@@ -80,9 +80,10 @@ class BlockFocus {
   void run() {
     do {
       add_memberships();
-    } while (advance([&](Source& source) { return reach_simple(source); }) ||
+    } while (advance([&](Source& source) { return reach_simple(source, true); }) ||
              advance([&](Source& source) { return reach_subquery(source); }) ||
-             advance([&](Source& source) { return reach_optional(source); }));
+             advance([&](Source& source) { return reach_optional(source); }) ||
+             advance([&](Source& source) { return reach_simple(source, false); }));
     for (const std::size_t i : waiting_) {
       if (block_.sources[i].kind == From::optional) BlockFocus(block_.sources[i].sides[0], unknown_).run();
     }
@@ -107,19 +108,20 @@ class BlockFocus {
     return !overlap(used, unknown_) && (!used.empty() || contains(tree, Kind::parameter));
   }
 
-  [[nodiscard]] bool is_anchored(const Source& source) const {
+  [[nodiscard]] bool is_anchored(const Source& source, bool by_equality) const {
     return std::ranges::any_of(block_.conditions, [&](const Expr& condition) {
-      return condition->pure && free_aliases(condition).contains(source.alias) && is_known(condition, source.alias);
+      return condition->pure && (!by_equality || is_link(condition) || condition->op.sql == "@>") &&
+             free_aliases(condition).contains(source.alias) && is_known(condition, source.alias);
     });
   }
 
-  bool reach_simple(const Source& source) const {
+  // An equality leads to few rows, so it is tried before any other condition.
+  [[nodiscard]] bool reach_simple(const Source& source, bool by_equality) const {
     if (source.kind == From::self) return true;
     if (source.kind == From::function) return !overlap(free_aliases(source), unknown_);
-    if (source.query && source.query->focused) {
-      return is_known(source) || (is_anchored(source) && !overlap(free_aliases(source), unknown_));
-    }
-    return source.table && is_anchored(source);
+    const bool is_focused = source.query && source.query->focused;
+    if (is_focused && !is_plain(*source.query)) return is_known(source);
+    return (source.table || is_focused) && is_anchored(source, by_equality);
   }
 
   bool reach_subquery(Source& source) {
