@@ -26,3 +26,23 @@ def admin(session):
 @pytest.fixture(params=TIMINGS)
 def timing(request):
     return request.param
+
+
+@pytest.fixture(scope="module")
+def roles(cluster):
+    cluster.psql("CREATE ROLE keeper LOGIN; CREATE ROLE clerk LOGIN; CREATE ROLE successor LOGIN")
+    yield
+    cluster.psql("DROP ROLE keeper, clerk, successor")
+
+
+@pytest.fixture
+def keeper(roles, admin, session):
+    """An ordinary role that owns the tables and their rules."""
+    admin.run("GRANT CREATE ON SCHEMA public TO keeper, clerk, successor; CREATE SCHEMA desk AUTHORIZATION clerk")
+    return session("keeper")
+
+
+@pytest.fixture
+def clerk(keeper, session):
+    """An ordinary role that owns only the schema `desk`."""
+    return session("clerk")

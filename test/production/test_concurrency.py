@@ -249,3 +249,32 @@ def test_advisory_unlock_all_does_not_matter(three):
     race = RACES["duplicate"]
     unlock = "; SELECT pg_advisory_unlock_all()"
     assert_loser_waits_for_the_prepared_winner(three, Race(race.setup, race.rule, race.first + unlock, race.second))
+
+
+def test_serializable_writers_on_unrelated_keys_both_commit(admin, session):
+    declare_accounts(admin)
+    writers = [session(default_transaction_isolation="serializable") for _ in range(2)]
+    for number, writer in enumerate(writers, 4):
+        writer.run(f"BEGIN; INSERT INTO account VALUES ({number}, '{number}')")
+    for writer in writers:
+        writer.accepts("COMMIT")
+
+
+def test_commit_holds_no_lock_of_icsimp_while_it_waits_for_an_index(admin, session):
+    declare_family(admin, "deferred")
+    writer, reindexer = session(), session()
+    writer.run("BEGIN; INSERT INTO child VALUES (2, 2)")
+    reindexer.run("BEGIN; REINDEX TABLE parent; DELETE FROM parent WHERE id = 2")
+    commit = writer.start("COMMIT")
+    commit.blocks(admin)
+    assert {reindexer.start("COMMIT").sqlstate(), commit.sqlstate()} == {None, REJECTED}
+
+
+def test_write_takes_a_readers_lock_on_every_table_of_its_rule(admin, session):
+    admin.run("CREATE TABLE item (zone int, code int) PARTITION BY LIST (zone)")
+    for zone in range(3):
+        admin.run(f"CREATE TABLE item_{zone} PARTITION OF item FOR VALUES IN ({zone})")
+    admin.declare("one_code", "SELECT code FROM item GROUP BY code HAVING count(*) > 1")
+    admin.run("BEGIN; INSERT INTO item_0 VALUES (0, 1)")
+    session().accepts("INSERT INTO item_2 VALUES (2, 2)")
+    assert session().start("TRUNCATE item_2").blocks(admin)

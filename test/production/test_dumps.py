@@ -15,7 +15,8 @@ TABLES = FAMILY + """
     CREATE TABLE login (id int PRIMARY KEY, name citext);
     INSERT INTO login VALUES (1, 'Old'), (2, 'OLD');
 
-    CREATE TABLE event (id int, zone int, token text, PRIMARY KEY (id, zone)) PARTITION BY LIST (zone);
+    -- No primary key: pg_restore --clean cannot drop that of a partition, with or without icsimp.
+    CREATE TABLE event (id int, zone int, token text) PARTITION BY LIST (zone);
     CREATE TABLE event_1 PARTITION OF event FOR VALUES IN (1);
     CREATE TABLE event_2 (token text, zone int NOT NULL, id int NOT NULL);
     ALTER TABLE event ATTACH PARTITION event_2 FOR VALUES IN (2);
@@ -124,7 +125,7 @@ def assert_restored(source, restored, with_data=True):
     assert restored.rows(TRIGGERS) == []
 
 
-@pytest.mark.parametrize("options", [[], ["--schema-only"], ["--inserts", "--load-via-partition-root"],
+@pytest.mark.parametrize("options", [[], ["--schema-only"], ["--column-inserts", "--load-via-partition-root"],
                                      ["--clean", "--if-exists"]], ids=" ".join)
 def test_plain_dump(server, source, target, open_session, options):
     server.psql(server.run("pg_dump", *options, "source").stdout, target)
@@ -179,3 +180,11 @@ def test_pg_upgrade(source, new_cluster, open_session):
     new.run_as_server("pg_upgrade", "--no-sync", "--old-bindir", old.bindir, "--new-bindir", new.bindir,
                       "--old-datadir", old.data_directory, "--new-datadir", new.data_directory)
     assert_restored(source, open_session(new.start(), "source"))
+
+
+def test_dump_of_one_table_restores_its_rows_but_not_its_rules(server, target, open_session):
+    dump = server.run("pg_dump", "--table=child", "source").stdout
+    assert "ERROR" in server.run("psql", "-Xq", target, input=dump).stderr
+    restored = open_session(server, target)
+    assert restored.value("SELECT count(*) FROM child") == 2
+    assert restored.rows(TRIGGERS) == []

@@ -104,3 +104,23 @@ def test_drop_extension_cascade_leaves_writable_tables(admin, session, timing):
     admin.run("DROP VIEW IF EXISTS has_parent; CREATE EXTENSION icsimp")
     admin.declare("has_parent", HAS_PARENT, timing)
     writer.rejects("INSERT INTO child VALUES (3, 7)")
+
+
+MANAGEMENT = {
+    "replace": f"SELECT icsimp.add_constraint('has_parent', '{HAS_PARENT}', replace => true)",
+    "disable": DISABLE,
+    "drop": "SELECT icsimp.drop_constraint('has_parent')",
+}
+
+
+@pytest.mark.parametrize("call", MANAGEMENT)
+@pytest.mark.parametrize("first", ["SELECT count(*) FROM child", "UPDATE child SET note = 'seen'"],
+                         ids=["read", "wrote"])
+def test_management_does_not_deadlock_with_a_transaction_that_goes_on_to_write(admin, session, call, first):
+    declare_family(admin)
+    writer = session()
+    writer.run(f"BEGIN; {first}")
+    management = session().start(MANAGEMENT[call])
+    management.blocks(admin)
+    writer.accepts("INSERT INTO child VALUES (2, 2); COMMIT")
+    assert management.sqlstate() is None

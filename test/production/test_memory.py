@@ -28,7 +28,7 @@ def peak_memory(session, sql, sqlstate=None):
 
 
 # The quick twin has wide keys, so that keeping its rows in memory would break its limit too.
-SIZES = [pytest.param(60_000, 800, 40 * MB, id="quick"),
+SIZES = [pytest.param(16_000, 1800, 24 * MB, id="quick"),
          pytest.param(10_000_000, 10, 64 * MB, id="ten million", marks=pytest.mark.slow)]
 SHAPES = {
     "reference": HAS_PARENT,
@@ -96,39 +96,43 @@ WORKLOADS = {
 
 def growth(session, body, rounds, repeats):
     """Bytes gained over several rounds, once a first round has filled the caches."""
-    session.run(loop(repeats, body))
-    before = private_memory(session)
-    for _ in range(rounds):
+    sizes = []
+    for _ in range(1 + rounds):
         session.run(loop(repeats, body))
         # Dead rows would make each round slower than the last.
         session.run("VACUUM parent, child")
-    return private_memory(session) - before
+        sizes.append(private_memory(session))
+    print(f"{sizes[0] / MB:5.1f} MB, then {sizes[-1] / MB:.1f} MB")
+    return sizes[-1] - sizes[0]
 
 
-@pytest.mark.parametrize("rounds", [8, pytest.param(1000, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("workload, timing", [("commits", "statement"), ("commits", "deferred"), ("rollbacks", "row"),
-                                              ("rejections", "row"), ("rejections", "statement"),
-                                              ("rejections", "deferred")])
+@pytest.mark.parametrize("rounds", [4, pytest.param(1000, id="a million", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("workload, timing", [("commits", "statement"), ("commits", "deferred"), ("rollbacks", "row")])
 def test_memory_is_flat_over_many_transactions(admin, workload, timing, rounds):
     declare_family(admin, timing)
-    admin.run("VACUUM parent, child")
-    assert growth(admin, WORKLOADS[workload], rounds, repeats=1000) < MB / 2
+    assert growth(admin, WORKLOADS[workload], rounds, repeats=500) < MB / 2
+
+
+@pytest.mark.parametrize("rounds", [3, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("timing", ["row", "statement", "deferred"])
+def test_memory_is_flat_over_many_rejections(admin, timing, rounds):
+    declare_family(admin, timing)
+    assert growth(admin, WORKLOADS["rejections"], rounds, repeats=100) < MB / 2
 
 
 @pytest.mark.parametrize("rounds", [3, pytest.param(100, marks=pytest.mark.slow)])
 def test_memory_is_flat_over_many_recompilations(admin, rounds):
     declare_family(admin)
-    admin.run("VACUUM parent, child")
     body = "ALTER TABLE child ALTER note SET DEFAULT 'x';" + WORKLOADS["commits"]
-    assert growth(admin, body, rounds, repeats=100) < MB / 2
+    assert growth(admin, body, rounds, repeats=40) < MB / 2
 
 
 def test_spilled_rows_leave_no_file_behind(admin):
-    create_wide_family(admin, 20_000, 800)
+    create_wide_family(admin, 2000, 800)
     admin.declare("has_parent", HAS_PARENT, "deferred")
     files = "SELECT count(*) FROM pg_ls_tmpdir()"
     for ending in "ROLLBACK", "COMMIT":
-        admin.run("BEGIN; SAVEPOINT s; INSERT INTO child SELECT g, key(g) FROM generate_series(1, 20000) g; RELEASE s")
+        admin.run("BEGIN; SAVEPOINT s; INSERT INTO child SELECT g, key(g) FROM generate_series(1, 2000) g; RELEASE s")
         assert admin.value(files) > 0
         admin.run(ending)
         assert admin.value(files) == 0

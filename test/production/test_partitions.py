@@ -2,7 +2,7 @@
 
 import pytest
 
-from production.scenario import Scenario, no, ok, ok_as_a_whole
+from production.scenario import Scenario, no, ok
 from production.session import NOT_SUPPORTED, REJECTED
 
 EVENTS = """
@@ -58,7 +58,7 @@ SCENARIOS = {
     "row_movement_of_a_referenced_row": Scenario(EVENTS + TICKETS, HAS_EVENT, [
         no("UPDATE event SET zone = 3 - zone, token = 'c' WHERE id = 4"),
         no("MERGE INTO event USING (SELECT) s ON id = 4 WHEN MATCHED THEN UPDATE SET zone = 3 - zone, token = 'c'"),
-        ok_as_a_whole("UPDATE event SET zone = 1 WHERE id = 4"),
+        ok("UPDATE event SET zone = 1 WHERE id = 4"),
     ]),
     "partitions_created_later": Scenario(EVENTS, ONE_TOKEN, [
         ok("CREATE TABLE event_5 PARTITION OF event FOR VALUES IN (5)"),
@@ -186,8 +186,16 @@ def test_drop_schema_cannot_remove_needed_rows(tickets, admin, session):
 
 
 def test_drop_owned_cannot_remove_needed_rows(tickets, admin, session):
-    admin.run("ALTER TABLE event_2 OWNER TO pg_monitor")
-    assert_checked_or_refused(session(), "DROP OWNED BY pg_monitor")
+    assert_checked_or_refused(session(), "CREATE ROLE leaver; ALTER TABLE event_2 OWNER TO leaver; "
+                                         "DROP OWNED BY leaver; DROP ROLE leaver")
+
+
+def test_dropping_another_parent_cannot_remove_needed_rows(admin, session):
+    admin.run(HEIRS + TICKETS + """CREATE TABLE mixin (); ALTER TABLE event_2 INHERIT mixin;
+                                   CREATE TABLE empty_heir () INHERITS (event)""")
+    admin.declare("has_event", HAS_EVENT)
+    assert_checked_or_refused(session(), "DROP TABLE mixin CASCADE")
+    assert_checked_or_refused(session(), "DROP TABLE empty_heir, mixin CASCADE")
 
 
 def test_ddl_inside_a_function_is_checked(tickets, session):
@@ -235,3 +243,31 @@ def test_partition_added_while_disabled_is_covered_once_enabled(tickets, admin):
 def test_detached_partition_keeps_no_trigger(tickets, admin):
     admin.run("ALTER TABLE event DETACH PARTITION event_1")
     assert admin.rows("SELECT tgname FROM pg_trigger WHERE tgrelid = 'event_1'::regclass") == []
+
+
+def test_deferred_rule_allows_new_bounds_for_a_partition_with_old_violations(admin):
+    admin.run(EVENTS)
+    admin.declare("one_token", ONE_TOKEN, "deferred")
+    admin.accepts("""BEGIN; ALTER TABLE event DETACH PARTITION event_2;
+                     ALTER TABLE event ATTACH PARTITION event_2 FOR VALUES IN (2, 3); COMMIT""")
+
+
+@pytest.mark.parametrize("tables, leave", [(EVENTS, "ALTER TABLE event DETACH PARTITION event_2"),
+                                           (HEIRS, "ALTER TABLE event_2 NO INHERIT event")],
+                         ids=["detach", "disinherit"])
+def test_child_is_covered_after_its_departure_was_rolled_back(admin, tables, leave):
+    admin.run(tables)
+    admin.declare("one_token", ONE_TOKEN)
+    admin.run(f"BEGIN; {leave}; INSERT INTO event VALUES (5, 1, 'b'); ROLLBACK")
+    admin.rejects("INSERT INTO event VALUES (5, 1, 'b')")
+    admin.rejects("UPDATE event_2 SET token = 'a' WHERE id = 4")
+
+
+def test_new_heir_reaches_connections_that_cached_the_rule(admin, session):
+    admin.run(HEIRS + loose_table("fitting", "(5, 5, 'c')"))
+    admin.declare("one_token", ONE_TOKEN)
+    admin.rejects("INSERT INTO event VALUES (6, 1, 'a')")
+    session().run("ALTER TABLE fitting INHERIT event_1")
+    admin.rejects("INSERT INTO event VALUES (6, 1, 'c')")
+    session().run("CREATE TABLE newborn () INHERITS (event)")
+    admin.rejects("INSERT INTO newborn VALUES (6, 1, 'a')")

@@ -2,29 +2,10 @@
 
 import pytest
 
-from production.schemas import ACCOUNTS, FAMILY, HAS_PARENT, ONE_EMAIL, declare_accounts, declare_family
-from production.session import NOT_ALLOWED, REJECTED
+from production.schemas import ACCOUNTS, HAS_PARENT, ONE_EMAIL, declare_accounts, declare_family
+from production.session import NOT_ALLOWED
 
-ROLES = "keeper, clerk, successor"
 SECRET = "s3cret"
-
-
-@pytest.fixture(scope="module", autouse=True)
-def roles(cluster):
-    cluster.psql("CREATE ROLE keeper LOGIN; CREATE ROLE clerk LOGIN; CREATE ROLE successor LOGIN")
-    yield
-    cluster.psql(f"DROP ROLE {ROLES}")
-
-
-@pytest.fixture
-def keeper(admin, session):
-    admin.run(f"GRANT CREATE ON SCHEMA public TO {ROLES}; CREATE SCHEMA desk AUTHORIZATION clerk")
-    return session("keeper")
-
-
-@pytest.fixture
-def clerk(keeper, session):
-    return session("clerk")
 
 
 def everything_said(error, session):
@@ -246,59 +227,3 @@ def test_owner_without_superuser_can_add_partitions(keeper):
     keeper.declare("priced", "SELECT 1 FROM item WHERE price < 0", "deferrable")
     keeper.run("CREATE TABLE rest PARTITION OF item DEFAULT")
     keeper.rejects("INSERT INTO rest VALUES (-1)")
-
-
-def copies_of_the_triggers(admin, table):
-    return [definition for definition, in admin.rows(
-        "SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgrelid = %s::regclass", [table])]
-
-
-@pytest.mark.parametrize("columns", ["id int, email text, note text", "id point"], ids=["same shape", "other shape"])
-def test_triggers_copied_to_another_table_reveal_nothing(secret_note, admin, keeper, clerk, columns):
-    clerk.run(f"CREATE TABLE desk.probe ({columns})")
-    for definition in copies_of_the_triggers(admin, "account"):
-        clerk.attempt(definition.replace(" ON public.account ", " ON desk.probe "))
-    for write in "INSERT INTO desk.probe VALUES (4, 'taken')", "INSERT INTO desk.probe VALUES ('1,1')", \
-                 "DELETE FROM desk.probe", "TRUNCATE desk.probe":
-        error = clerk.attempt(write)
-        assert error is None or error.pgcode not in (REJECTED, "XX000", None), write
-    assert keeper.is_enabled("one_email")
-    keeper.rejects("INSERT INTO account VALUES (4, 'taken')")
-    keeper.accepts("INSERT INTO account VALUES (4, 'a'); SELECT 1")
-    keeper.accepts("SELECT icsimp.drop_constraint('one_email')")
-
-
-def test_triggers_copied_to_a_strangers_view_make_no_rule(admin, keeper, clerk):
-    keeper.run(FAMILY + "GRANT SELECT, TRIGGER ON parent, child TO clerk")
-    keeper.declare("has_parent", HAS_PARENT)
-    definitions = [copy for table in ("has_parent", "parent", "child") for copy in copies_of_the_triggers(admin, table)]
-    keeper.run("SELECT icsimp.drop_constraint('has_parent'); REVOKE TRIGGER ON parent, child FROM clerk")
-    clerk.run(f"CREATE VIEW has_parent AS {HAS_PARENT}")
-    for definition in definitions:
-        clerk.attempt(definition)
-    clerk.attempt("SELECT icsimp.enable_constraint('has_parent')")
-    clerk.attempt(f"CREATE OR REPLACE VIEW has_parent AS {HAS_PARENT}")
-    keeper.accepts("ALTER TABLE child ADD age int; CREATE TABLE stepchild () INHERITS (child)")
-    keeper.accepts("INSERT INTO child VALUES (2, 7); INSERT INTO stepchild VALUES (3, 7)")
-
-
-def test_internal_functions_misused_by_hand_raise_ordinary_errors(admin, keeper, clerk):
-    declare_accounts(keeper)
-    functions = admin.rows("""SELECT oid::regproc::text, prorettype = 'trigger'::regtype, proargtypes::regtype[]::text[]
-                              FROM pg_proc WHERE pronamespace = 'icsimp'::regnamespace""")
-    samples = {"regclass": "'one_email'::regclass", "oid": "'one_email'::regclass::oid", "text": "'one_email'",
-               "boolean": "true", "integer": "1", "record": "ROW(4, 'taken')", '"any"': "ROW(4, 'taken')",
-               "anyelement": "ROW(4, 'taken', NULL)::account"}
-    attempts = []
-    for name, is_trigger, types in functions:
-        for arguments in [samples.get(type, "NULL") for type in types], ["NULL" for _ in types]:
-            attempts.append(f"SELECT {name}({', '.join(arguments)})")
-        for event in ("BEFORE INSERT ON desk.own FOR EACH ROW", "AFTER INSERT ON desk.own FOR EACH ROW",
-                      "BEFORE INSERT ON desk.own", "AFTER TRUNCATE ON desk.own") * is_trigger:
-            attempts.append(f"CREATE TRIGGER t {event} EXECUTE FUNCTION {name}('x'); "
-                            "INSERT INTO desk.own VALUES (1); TRUNCATE desk.own; DROP TRIGGER t ON desk.own")
-    clerk.run("CREATE TABLE desk.own (id int)")
-    for attempt in attempts:
-        error = clerk.attempt(attempt)
-        assert error is None or error.pgcode not in (REJECTED, "XX000", None), attempt
-    keeper.rejects("INSERT INTO account VALUES (4, 'taken')")

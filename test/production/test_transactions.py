@@ -154,3 +154,19 @@ def test_rule_on_a_temporary_table_that_empties_at_commit(admin, timing):
     admin.accepts("INSERT INTO draft VALUES (1, 1)")
     admin.accepts("INSERT INTO draft VALUES (2, 1)")
     admin.rejects("INSERT INTO draft VALUES (1, 1), (2, 1)")
+
+
+@pytest.mark.parametrize("ending", ["COMMIT", "RELEASE s; COMMIT", "COMMIT AND CHAIN", "PREPARE TRANSACTION 'open'"])
+def test_transaction_ends_inside_a_savepoint(admin, session, timing, ending):
+    declare_family(admin, timing)
+    session().accepts(f"BEGIN; SAVEPOINT s; SAVEPOINT t; DELETE FROM parent WHERE id = 2; {ending}")
+
+
+def test_transaction_ends_with_cursors_open(admin, session, timing):
+    declare_family(admin, timing)
+    for ending in "COMMIT", "ROLLBACK", "ROLLBACK TO s; COMMIT", "CLOSE ALL; COMMIT":
+        writer = session()
+        writer.run("BEGIN; UPDATE child SET parent = 3 - parent WHERE id = 1; DECLARE a CURSOR FOR TABLE child")
+        writer.run("SAVEPOINT s; DECLARE b CURSOR WITH HOLD FOR TABLE child; FETCH a; FETCH b")
+        writer.accepts(f"SET TRANSACTION READ ONLY; {ending}")
+        assert writer.connection.notices == []

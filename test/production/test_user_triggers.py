@@ -26,13 +26,13 @@ SCENARIOS = {
     ]),
     "last_before_trigger_alters_the_row": (trigger("~", "BEFORE INSERT OR UPDATE ON child", REDIRECT), [
         no("INSERT INTO child VALUES (2, 1, '7')"),
-        ok_as_a_whole("INSERT INTO child VALUES (2, 7, '1')"),
+        ok("INSERT INTO child VALUES (2, 7, '1')"),
         no("UPDATE child SET note = '7' WHERE id = 1"),
         no("COPY child FROM STDIN CSV", "3,1,7\n"),
     ]),
     "last_before_trigger_skips_the_row": (trigger("~", "BEFORE INSERT ON child", SKIP)
                                           + trigger("~~", "BEFORE INSERT ON parent", SKIP), [
-        ok_as_a_whole("INSERT INTO child VALUES (2, 7, 'skip')"),
+        ok("INSERT INTO child VALUES (2, 7, 'skip')"),
         no("WITH p AS (INSERT INTO parent VALUES (7, 'skip')) INSERT INTO child VALUES (2, 7)"),
     ]),
     "last_before_trigger_writes": (trigger("~", "BEFORE INSERT ON child", ADD_PARENT)

@@ -48,7 +48,7 @@ SCENARIOS = {
         ok_as_a_whole("INSERT INTO child VALUES (1, 7) ON CONFLICT DO NOTHING"),
         ok_as_a_whole("INSERT INTO child VALUES (1, 7) ON CONFLICT (id) DO UPDATE SET parent = 1"),
         ok("INSERT INTO child VALUES (9, 1) ON CONFLICT (id) DO UPDATE SET note = 'kept'"),
-        no("INSERT INTO parent VALUES (1) ON CONFLICT (id) DO UPDATE SET id = 5"),
+        no("INSERT INTO parent VALUES (2) ON CONFLICT (id) DO UPDATE SET id = 5"),
     ]),
     "merge": Scenario(FAMILY, HAS_PARENT, [
         no("MERGE INTO parent p USING (VALUES (1), (3)) v(id) ON p.id = v.id WHEN MATCHED THEN DELETE"),
@@ -66,7 +66,7 @@ SCENARIOS = {
         no("WITH p AS (DELETE FROM parent WHERE id = 2 RETURNING id) INSERT INTO child SELECT id, id FROM p"),
         no("WITH c AS (INSERT INTO child VALUES (2, 8)) SELECT 1"),
         no("WITH c AS (INSERT INTO child VALUES (2, 1), (3, 8) RETURNING id) SELECT * FROM c LIMIT 1"),
-        ok_as_a_whole("WITH c AS (DELETE FROM child WHERE id = 7) DELETE FROM parent WHERE id = 7"),
+        ok_as_a_whole("WITH c AS (DELETE FROM child WHERE id = 1) DELETE FROM parent WHERE id = 1"),
         ok_as_a_whole("WITH c AS (DELETE FROM child WHERE id = 9 RETURNING *) INSERT INTO child SELECT * FROM c"),
         no("CREATE TABLE gone AS WITH p AS (DELETE FROM parent RETURNING id) SELECT * FROM p"),
     ]),
@@ -90,6 +90,13 @@ SCENARIOS = {
         no("INSERT INTO inbox VALUES (adopt(7))"),
         no("INSERT INTO parent VALUES (adopt(7) + 1)"),
         ok_as_a_whole("INSERT INTO parent VALUES (adopt(7))"),
+    ]),
+    "function_called_by_a_wrapped_write": Scenario(FAMILY + """
+        CREATE FUNCTION adopt(int) RETURNS int LANGUAGE sql AS 'INSERT INTO child VALUES ($1, $1) RETURNING id'
+        """, HAS_PARENT, [
+        ok_as_a_whole("DO 'BEGIN INSERT INTO parent VALUES (adopt(7)); END'"),
+        ok_as_a_whole("DEALLOCATE ALL; PREPARE p AS INSERT INTO parent VALUES (adopt(8)); EXECUTE p"),
+        no("DO 'BEGIN INSERT INTO parent VALUES (adopt(10) + 1); END'"),
     ]),
     "foreign_key_actions": Scenario("""
         CREATE TABLE doc (id int PRIMARY KEY);
