@@ -52,8 +52,8 @@ def run(bench: Bench, schema: Schema, committed: Twin, race: Race, tally: Counte
             if racer.open and move.write:
                 write(racer, move.write)
             elif racer.open:
-                verdict = commit(racer, committed, schema)
-                tally["race", "first" if other.open else "second", verdict.name] += 1
+                turn = "first" if other.open else "second"
+                tally["race", turn, commit(racer, other, committed, schema).name] += 1
                 other.stale = other.isolation != "READ COMMITTED"
     except Unwieldy:
         pass
@@ -78,7 +78,7 @@ def write(racer: Racer, change: Write) -> None:
         racer.roll_back()
 
 
-def commit(racer: Racer, committed: Twin, schema: Schema) -> Verdict:
+def commit(racer: Racer, other: Racer, committed: Twin, schema: Schema) -> Verdict:
     before = committed.state()
     error = racer.pair.subject.attempt("COMMIT")
     racer.pair.twin.run("COMMIT")
@@ -87,6 +87,9 @@ def commit(racer: Racer, committed: Twin, schema: Schema) -> Verdict:
         wanted = committed.judge(before, committed.state())
     finally:
         if error:
+            # The copy replaces every row, which the other's snapshot and locks would not survive.
+            if other.open:
+                other.roll_back()
             copy_from_subject(committed.session, schema)
     if not racer.excused(error):
         floor = Verdict.EITHER if racer.doubtful else Verdict.ACCEPT

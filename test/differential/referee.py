@@ -79,7 +79,7 @@ class Referee:
             else:
                 self.load(step)
         except psycopg2.Error as error:
-            raise Failure(f"error {error.pgcode} outside a write", str(error)) from error
+            raise Failure(f"error {error.pgcode}" if error.pgcode else "lost connection", str(error)) from error
 
     def finish(self) -> None:
         self.compare_views()

@@ -11,6 +11,7 @@ TABLE_NAMES = (("t1", '"Table ""1"""'), ("t2", '"select"'), ("t3", '"tä.3"'))
 COLUMN_NAMES = {Kind.TEXT: "s", Kind.CITEXT: "ci", Kind.BOOLEAN: "flag", Kind.RANGE: "span", Kind.ARRAY: "tags",
                 Kind.JSON: "doc", Kind.JSONB: "bin"}
 FIRST_HIGH_ID = 3
+NATIVE_CHECK = "small_b"
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ def random_schema(dice: Dice, needed: Kind | None) -> Schema:
         side_effect = "trigger"
         finish.append(random_trigger(dice.fork(), parent, child))
     if dice.chance(0.08):
-        finish.append(f"ALTER TABLE {dice.pick(tables).name} ADD CHECK (b < 4 OR b > 9) NOT VALID")
+        finish.append(f"ALTER TABLE {dice.pick(tables).name} ADD CONSTRAINT {NATIVE_CHECK} "
+                      "CHECK (b < 4 OR b > 9) NOT VALID")
     if dice.chance(0.3):
         finish += [f"ANALYZE {table.name}" for table in tables]
     return Schema(tuple(tables), tuple(kinds), tuple(finish), side_effect)

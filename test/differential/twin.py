@@ -10,7 +10,7 @@ from differential.changes import Row
 from differential.episode import Write
 from differential.grammar.rules import Rule
 from differential.oracle import Cases, Verdict
-from differential.schema import Schema
+from differential.schema import NATIVE_CHECK, Schema
 from differential.sessions import Error, Session
 
 MOST_CASES = 5000
@@ -105,11 +105,13 @@ def contents(session: Session, schema: Schema) -> dict[str, list[Row]]:
 
 
 def copy_from_subject(session: Session, schema: Schema) -> None:
-    """Makes the twin's rows those of the subject. As a replica, it runs no foreign key's triggers."""
+    """Makes the twin's rows those of the subject. As a replica, it runs no triggers; the CHECK it must lift."""
+    checks = [sql for sql in schema.finish if NATIVE_CHECK in sql]
     statements = ["SET LOCAL session_replication_role = replica"]
+    statements += [f"{sql.partition(' ADD ')[0]} DROP CONSTRAINT {NATIVE_CHECK}" for sql in checks]
     for table in schema.tables:
         columns = ", ".join(column.name for column in table.writable)
         for heap in table.heaps:
             statements += [f"DELETE FROM ONLY {heap}",
                            f"INSERT INTO {heap} ({columns}) SELECT {columns} FROM ONLY subject.{heap}"]
-    session.run("; ".join(statements))
+    session.run("; ".join(statements + checks))

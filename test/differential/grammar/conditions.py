@@ -9,7 +9,7 @@ from differential.datatypes import Kind
 from differential.dice import Dice
 from differential.grammar import queries, sources
 from differential.grammar.expressions import column_or_constant, comparable_kind, constant, plain, predicate, scalar
-from differential.grammar.model import Context, Query, Reads, Term, compose, joined, merge
+from differential.grammar.model import Context, Query, Reads, Role, Term, compose, joined, merge
 
 OPERATORS = ("=", "<>", "<", "<=", ">", ">=")
 CONNECTIVES = {
@@ -59,15 +59,26 @@ def as_term(query: Query, kind: Kind = Kind.BOOLEAN) -> Term:
     return Term(f"({query.sql})", kind, reads.inside_condition())
 
 
+def inner_gaps(query: Query) -> tuple[str, ...]:
+    """A text that changes whenever a gap of one of the subquery's rows does."""
+    gaps = [f"h{number}" for number, slot in enumerate(query.slots) if slot.role in (Role.GAP, Role.UNSURE)]
+    if not gaps:
+        return ()
+    values = [output.kind.canonical(f"c{number}") for number, output in enumerate(query.outputs)]
+    row = f"ROW({', '.join(values + gaps)})::text"
+    return (f"(SELECT string_agg({row}, '' ORDER BY {row}) FROM ({query.traced}) gaps)",)
+
+
 def exists_operand(context: Context, dice: Dice) -> Term:
     if complex_query := dice.maybe(0.2):
         query = queries.query(context, complex_query, [Kind.NUMBER])
         # Whether a condition reads what the select list of EXISTS names is open.
         shown = merge(output.reads for output in query.outputs).inside_condition()
-        return Term(f"({query.sql})", reads=query.reads.inside_condition() | Reads(unsure=shown.sure | shown.unsure))
+        return Term(f"({query.sql})", reads=query.reads.inside_condition() | Reads(unsure=shown.sure | shown.unsure),
+                    inner_gaps=inner_gaps(query))
     block = queries.block(context, dice.fork(), filtering=0.3 + 0.15 * context.depth)
     return Term(f"(SELECT {dice.pick(['', '1 ', '* '])}{block.sql}{' LIMIT 1' if dice.maybe(0.04) else ''})",
-                reads=block.reads.inside_condition())
+                reads=block.reads.inside_condition(), inner_gaps=inner_gaps(block.select([])))
 
 
 def quantified(context: Context, dice: Dice, columns: Sequence[Term], form: str) -> Term:
@@ -81,7 +92,7 @@ def quantified(context: Context, dice: Dice, columns: Sequence[Term], form: str)
     if any(output.aggregate for output in query.outputs):
         left = replace(left, reads=Reads(unsure=left.reads.sure | left.reads.unsure))
     operator = form if form.endswith("IN") else f"{dice.pick(OPERATORS)} {form}"
-    return compose("{} " + operator + " {}", left, as_term(query))
+    return compose("{} " + operator + " {}", left, replace(as_term(query), inner_gaps=inner_gaps(query)))
 
 
 def scalar_comparison(context: Context, dice: Dice, columns: Sequence[Term]) -> Term:

@@ -72,11 +72,13 @@ class Term:
     stored: bool = False
     aggregate: bool = False
     gaps: tuple[str, ...] = ()
+    inner_gaps: tuple[str, ...] = ()  # those inside its subqueries, which may or may not be allowed to grow
 
 
 def compose(template: str, *parts: Term, kind: Kind = Kind.BOOLEAN) -> Term:
     return Term(template.format(*(part.sql for part in parts)), kind, merge(part.reads for part in parts),
-                gaps=tuple(gap for part in parts for gap in part.gaps))
+                gaps=tuple(gap for part in parts for gap in part.gaps),
+                inner_gaps=tuple(gap for part in parts for gap in part.inner_gaps))
 
 
 def joined(separator: str, parts: Sequence[Term]) -> Term:
@@ -96,7 +98,8 @@ def witness(term: Term, role: Role = Role.ALWAYS) -> Witness:
 
 
 def gap_witnesses(condition: Term) -> list[Witness]:
-    return [Witness(gap, Slot(Role.GAP)) for gap in condition.gaps]
+    return ([Witness(gap, Slot(Role.GAP)) for gap in condition.gaps]
+            + [Witness(gaps, Slot(Role.UNSURE)) for gaps in condition.inner_gaps])
 
 
 @dataclass(frozen=True)

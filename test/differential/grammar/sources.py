@@ -11,7 +11,7 @@ from differential.dice import Dice
 from differential.grammar import aggregates, conditions, queries, recursion
 from differential.grammar.expressions import link, plain, scalar
 from differential.grammar.model import (Context, Named, Query, Reads, Role, Slot, Source, Term, Witness, compose,
-                                        joined, with_clause, witness)
+                                        gap_witnesses, joined, with_clause, witness)
 from differential.schema import Table
 
 # The call, the kind of its argument, and the kinds of its results.
@@ -54,7 +54,7 @@ def is_lateral(source: Source) -> bool:
 
 def combine(left: Source, operator: str, right: Source, suffix: Term) -> Source:
     return Source(f"{left.sql}{operator}{right.sql}{suffix.sql}", f"{left.traced}{operator}{right.traced}{suffix.sql}",
-                  left.columns + right.columns, left.witnesses + right.witnesses,
+                  left.columns + right.columns, left.witnesses + right.witnesses + gap_witnesses(suffix),
                   left.reads | right.reads | suffix.reads, left.idioms + right.idioms, left.key, left.dependents)
 
 
