@@ -8,7 +8,6 @@ extern "C" {
 #include <storage/proc.h>
 #include <utils/inval.h>
 #include <utils/timeout.h>
-#include <utils/timestamp.h>
 }
 
 namespace icsimp::enforce {
@@ -23,14 +22,11 @@ bool is_ending_subtransaction = false;
 
 auto& known_modes = *new std::map<Oid, bool>;
 
-// The server stops the statement's clock before it commits.
+// The server stops the statement's clock before it commits, so validation gets the same time again.
 class StatementClock {
  public:
   StatementClock() {
-    if (restarted_) {
-      pg::call(enable_timeout_at, STATEMENT_TIMEOUT,
-               TimestampTzPlusMilliseconds(GetCurrentStatementStartTimestamp(), StatementTimeout));
-    }
+    if (restarted_) pg::call(enable_timeout_after, STATEMENT_TIMEOUT, StatementTimeout);
   }
   ~StatementClock() {
     if (restarted_) disable_timeout(STATEMENT_TIMEOUT, true);

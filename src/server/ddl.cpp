@@ -5,6 +5,7 @@
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "server/declare.h"
+#include "server/table_locks.h"
 #include "server/triggers.h"
 
 extern "C" {
@@ -15,6 +16,7 @@ extern "C" {
 #include <commands/event_trigger.h>
 #include <commands/tablecmds.h>
 #include <commands/trigger.h>
+#include <utils/inval.h>
 }
 
 namespace icsimp::server {
@@ -44,6 +46,17 @@ void add_ancestors(Oid table, std::set<Oid>& found) {
   }
 }
 
+void before_dropping_child(Oid child) {
+  std::set<Oid> ancestors;
+  add_ancestors(child, ancestors);
+  // The server does not invalidate an inheritance parent, and a rule compiled without the child must not outlive a
+  // rollback.
+  for (const Oid ancestor : ancestors) {
+    if (!pg::relation_name(ancestor).empty()) call(CacheInvalidateRelcacheByRelid, ancestor);
+  }
+  if (pg::pages_of(child) > 0) touched.shrunk.merge(ancestors);
+}
+
 void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int column, void* argument) {
   if (next_object_access) next_object_access(access, catalog, object, column, argument);
   if (last_ddl_in == InvalidSubTransactionId || column != 0) return;
@@ -53,9 +66,8 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
     } else if (access == OAT_POST_ALTER && catalog == RelationRelationId) {
       touched.relations.insert(object);
     } else if (access == OAT_DROP && catalog == RelationRelationId &&
-               call(get_rel_relkind, object) == RELKIND_RELATION && call(has_superclass, object) &&
-               pg::pages_of(object) > 0) {
-      add_ancestors(object, touched.shrunk);
+               call(get_rel_relkind, object) == RELKIND_RELATION && call(has_superclass, object)) {
+      before_dropping_child(object);
     }
   });
 }

@@ -5,6 +5,7 @@
 #include "enforce/transaction.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
+#include "server/table_locks.h"
 #include "server/triggers.h"
 
 extern "C" {

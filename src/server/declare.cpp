@@ -7,6 +7,7 @@
 #include "pg/settings.h"
 #include "pg/sql.h"
 #include "server/index_advice.h"
+#include "server/table_locks.h"
 #include "server/triggers.h"
 #include "server/violations_view.h"
 #include "syntax/definition.h"
@@ -51,11 +52,12 @@ void require_writable(const char* command) {
   call(PreventCommandDuringRecovery, command);
 }
 
-// Locks the tables before the view: a writer holds its table when it asks for the view.
-void lock_for_change(Oid view) {
+void lock_for_change(Oid view, bool drops_triggers) {
   pg::require_owner(view);
   std::set<Oid> tables;
   for (const InstalledTrigger& trigger : installed_triggers(view)) tables.insert(trigger.table);
+  if (drops_triggers) lock_out_everyone(tables);
+  // The tables come first: a writer holds its table when it asks for the view.
   for (const Oid table : tables) call(LockRelationOid, table, ShareRowExclusiveLock);
   call(LockRelationOid, view, ShareUpdateExclusiveLock);
   if (!is_constraint(view)) throw UserError(sqlstate::undefined_object, "the constraint was dropped concurrently");
@@ -170,7 +172,7 @@ Oid add_constraint(const NewConstraint& wanted) {
       const Rule draft = compile_rule(pg::copy(select.query), declaration, GetUserId());
       require_ownership(draft);
       require_readable(draft);
-      if (OidIsValid(existing)) lock_for_change(existing);
+      if (OidIsValid(existing)) lock_for_change(existing, true);
       lock_out_writers(draft);
       if (OidIsValid(existing)) {
         conclude_work(existing);
@@ -194,7 +196,7 @@ void drop_constraint(const std::string& name, bool if_exists, DropBehavior behav
   require_writable("icsimp.drop_constraint()");
   const Oid view = find_constraint(name, if_exists);
   if (!OidIsValid(view)) return pg::report(NOTICE, {.message = "constraint \"" + name + "\" does not exist, skipping"});
-  lock_for_change(view);
+  lock_for_change(view, true);
   forget_work(view);
   remove_triggers(view);
   const ObjectAddress address{RelationRelationId, view, 0};
@@ -205,7 +207,7 @@ void drop_constraint(const std::string& name, bool if_exists, DropBehavior behav
 void disable_constraint(const std::string& name) {
   require_writable("icsimp.disable_constraint()");
   const Oid view = find_constraint(name);
-  lock_for_change(view);
+  lock_for_change(view, true);
   conclude_work(view);
   remove_triggers(view);
 }
@@ -213,7 +215,7 @@ void disable_constraint(const std::string& name) {
 void enable_constraint(const std::string& name) {
   require_writable("icsimp.enable_constraint()");
   const Oid view = find_constraint(name);
-  lock_for_change(view);
+  lock_for_change(view, false);
   install_triggers(load_with_writers_locked_out(view), true);
 }
 

@@ -165,7 +165,8 @@ logic::Expr Reader::read_whole_row(Var* var, Scope& scope) {
   // Only a subquery gives the fields of an anonymous row their names.
   const bool anonymous = var->vartype == RECORDOID;
   logic::Node row{.type = schema_.type(var->vartype, InvalidOid), .hides_subquery = anonymous};
-  row.pattern.add(anonymous ? "(SELECT _fields FROM (SELECT " : "ROW(");
+  // COALESCE hides the ROW from the planner, which would count a dropped column as a NULL field.
+  row.pattern.add(anonymous ? "(SELECT _fields FROM (SELECT " : "COALESCE(ROW(");
   for (std::size_t i = 0; i < fields.size(); ++i) {
     if (!fields[i]) continue;
     row.pattern.add(row.args.empty() ? "" : ", ");
@@ -173,7 +174,7 @@ logic::Expr Reader::read_whole_row(Var* var, Scope& scope) {
     if (!anonymous || static_cast<int>(i) >= list_length(entry->eref->colnames)) continue;
     row.pattern.add(" AS " + pg::quoted(strVal(list_nth(entry->eref->colnames, static_cast<int>(i)))));
   }
-  row.pattern.add(anonymous ? ") _fields)" : ")::" + row.type->sql);
+  row.pattern.add(anonymous ? ") _fields)" : ")::" + row.type->sql + ")");
   logic::Expr whole = logic::make(std::move(row));
   if (!range || !range->nullable) return whole;
   range->whole_row = whole;

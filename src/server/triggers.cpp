@@ -271,8 +271,4 @@ void remove_triggers(Oid view) {
   call(CommandCounterIncrement);
 }
 
-void lock_out_writers(const Rule& rule) {
-  for (const Oid member : rule.members) call(LockRelationOid, member, ShareRowExclusiveLock);
-}
-
 }  // namespace icsimp::server

@@ -36,7 +36,4 @@ void install_triggers(const Rule& rule, bool switch_on);
 void update_triggers(const Rule& rule);
 void remove_triggers(Oid view);
 
-// Waits for all writers of the rule's tables, and keeps new ones out until the transaction ends.
-void lock_out_writers(const Rule& rule);
-
 }  // namespace icsimp::server
