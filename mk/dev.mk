@@ -17,7 +17,7 @@ clean:
 	rm -rf $(OBJS) $(EXTRA_CLEAN)
 else
 # Objects that were built for another server must not be reused.
-$(OBJS): build/server-headers
+$(OBJS) src/scanner_module.o: build/server-headers
 build/server-headers: FORCE
 	@mkdir -p $(@D)
 	@echo '$(includedir_server)' | cmp -s - $@ || echo '$(includedir_server)' >$@

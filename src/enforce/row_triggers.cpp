@@ -3,7 +3,6 @@
 
 #include "enforce/pre_test.h"
 #include "enforce/program_cache.h"
-#include "enforce/rejection.h"
 #include "enforce/statements.h"
 #include "enforce/transaction.h"
 #include "pg/catalog.h"
@@ -32,9 +31,6 @@ struct Watch {
 // `read` gives the old or the new row, with at least so many columns.
 template <typename Read>
 void log_change(const Watch& watch, const Read& read) {
-  if (is_testing())
-    throw UserError(sqlstate::object_in_use,
-                    "a function that a constraint calls must not write to a constrained table");
   Tracker* tracker = tracker_of(watch.view);
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program) return;
@@ -75,6 +71,10 @@ bool is_logging_trigger(const Trigger& trigger) {
 }
 
 // Called by hand, these functions would let a role probe tables that it cannot read.
+[[noreturn]] void refuse_call() {
+  throw UserError("39P01", "this function may only be called by a trigger that icsimp created");
+}
+
 void require_own_trigger(const Watch& watch) {
   const TriggerDesc* triggers = watch.relation->trigdesc;
   const bool is_writing = triggers && CheckRelationLockedByMe(watch.relation, RowExclusiveLock, true);
@@ -82,7 +82,7 @@ void require_own_trigger(const Watch& watch) {
     const Trigger trigger = watch.relation->trigdesc->triggers[i];
     if (is_logging_trigger(trigger) && view_of(trigger, RelationGetRelid(watch.relation)) == watch.view) return;
   }
-  throw UserError("39P01", "this function may only be called by a trigger that icsimp created");
+  refuse_call();
 }
 
 bool is_trigger_row(const Node* call_expr, int position) {
@@ -97,13 +97,13 @@ bool is_trigger_row(const Node* call_expr, int position) {
 Datum log_records(FunctionCallInfo fcinfo, bool has_old, bool has_new) {
   const int last = PG_NARGS() - 1;
   if (!is_trigger_row(fcinfo->flinfo->fn_expr, 1) || !is_trigger_row(fcinfo->flinfo->fn_expr, last)) {
-    throw UserError("39P01", "this function may only be called by a trigger that icsimp created");
+    refuse_call();
   }
   auto* watch = static_cast<Watch*>(fcinfo->flinfo->fn_extra);
   if (!watch) {
     const Oid table = call([&] { return get_typ_typrelid(get_fn_expr_argtype(fcinfo->flinfo, 1)); });
     if (!OidIsValid(table) || get_fn_expr_argtype(fcinfo->flinfo, 1) != get_fn_expr_argtype(fcinfo->flinfo, last)) {
-      throw UserError("39P01", "this function may only be called by a trigger that icsimp created");
+      refuse_call();
     }
     const pg::OpenRelation relation(table, AccessShareLock);
     watch = static_cast<Watch*>(call(MemoryContextAlloc, fcinfo->flinfo->fn_mcxt, sizeof(Watch)));

@@ -84,7 +84,8 @@ class DenialPrinter {
     const auto rank = [&](const Expr& expr) { return expr->kind == Kind::column ? order[expr->alias] : 0; };
     for (const Expr& condition : block.conditions) {
       if (!is_link(condition)) continue;
-      if (same_text(condition->args[0], condition->args[1]) && condition->args[0]->kind == Kind::parameter) {
+      if (same_text(condition->args[0], condition->args[1]) &&
+          without_relabel(condition->args[0])->kind == Kind::parameter) {
         absorbed_.insert(condition);
       }
       Expr kept = resolve(condition->args[0]);

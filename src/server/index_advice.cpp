@@ -128,8 +128,8 @@ std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
     for (const enforce::DenialProgram& denial : program.denials) {
       for (const enforce::PatternProgram& pattern : denial.patterns) {
         const bool is_lost = pattern.log == enforce::log_index(pattern.table, logic::Direction::lost);
-        const std::string reason = "constraint " + pg::quoted(rule.name) + ", when " +
-                                   rule.tables[pattern.table].table->name + (is_lost ? " loses" : " gains") + " a row,";
+        const std::string reason = "When " + rule.tables[pattern.table].table->name + (is_lost ? " loses" : " gains") +
+                                   " a row, constraint " + pg::quoted(rule.name);
         advise_on(pattern.probe, reason, only_large, wanted);
         if (pattern.values_query) advise_on(*pattern.values_query, reason, only_large, wanted);
       }
@@ -147,7 +147,7 @@ std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
     const std::string method = index.method == "btree" ? "" : " USING " + index.method;
     advice.push_back(
         {index.target, "CREATE INDEX ON " + pg::qualified_name(index.target) + method + " (" + join(index.keys) + ")",
-         index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " + join(index.keys)});
+         index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " + join(index.keys) + "."});
   }
   return advice;
 }
@@ -160,7 +160,7 @@ void notify_of_missing_indexes(const Rule& rule) {
   for (const IndexAdvice& advice : advise(rule, true)) {
     pg::report(NOTICE, {.message = "constraint \"" + rule.name + "\" would scan table \"" +
                                    pg::relation_name(advice.table) + "\" for lack of an index",
-                        .detail = "The " + advice.reason + ".",
+                        .detail = advice.reason,
                         .hint = advice.statement + ";"});
   }
 }

@@ -1,0 +1,25 @@
+// Stands in for libpg_query, which scanner_module.cpp holds, and loads it on first use.
+#include "pg/guard.h"
+
+#include <pg_query.h>
+
+namespace {
+
+template <typename Function>
+Function* load(const char* name) {
+  return reinterpret_cast<Function*>(
+      icsimp::pg::call(load_external_function, "$libdir/icsimp_scanner", name, true, nullptr));
+}
+
+decltype(pg_query_free_scan_result)* free_scan = nullptr;
+
+}  // namespace
+
+PgQueryScanResult pg_query_scan(const char* input) {
+  static auto* const scan = load<decltype(pg_query_scan)>("icsimp_scan");
+  // Now, because freeing must not fail.
+  if (!free_scan) free_scan = load<decltype(pg_query_free_scan_result)>("icsimp_free_scan");
+  return scan(input);
+}
+
+void pg_query_free_scan_result(PgQueryScanResult result) { free_scan(result); }

@@ -1,0 +1,13 @@
+// libpg_query in a library of its own. Only declaring needs it, and relocating it would double the time that each
+// connection's first write spends loading icsimp.
+#include "pg/postgres.h"
+
+#include <pg_query.h>
+
+extern "C" {
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT PgQueryScanResult icsimp_scan(const char* text) { return pg_query_scan(text); }
+
+PGDLLEXPORT void icsimp_free_scan(PgQueryScanResult result) { pg_query_free_scan_result(result); }
+}
