@@ -90,3 +90,8 @@ def test_terminated_backend_exits_cleanly_from_a_test(admin, session, timing):
     assert admin.value("SELECT pg_terminate_backend(%s, 60000)", [writer.pid])
     assert pending.sqlstate() is not None
     assert admin.value("SELECT count(*) FROM probe") == 0
+
+
+def test_earlier_statements_of_a_batch_do_not_count_against_the_commit(admin, session):
+    declare_accounts(admin, "deferred")
+    session(statement_timeout="1s").accepts("SELECT pg_sleep(0.1);" * 11 + "INSERT INTO account VALUES (4, 'a')")

@@ -253,8 +253,9 @@ def test_deferred_rule_allows_new_bounds_for_a_partition_with_old_violations(adm
 
 
 @pytest.mark.parametrize("tables, leave", [(EVENTS, "ALTER TABLE event DETACH PARTITION event_2"),
-                                           (HEIRS, "ALTER TABLE event_2 NO INHERIT event")],
-                         ids=["detach", "disinherit"])
+                                           (HEIRS, "ALTER TABLE event_2 NO INHERIT event"),
+                                           (EVENTS, "DROP TABLE event_2"), (HEIRS, "DROP TABLE event_2")],
+                         ids=["detach", "disinherit", "drop partition", "drop heir"])
 def test_child_is_covered_after_its_departure_was_rolled_back(admin, tables, leave):
     admin.run(tables)
     admin.declare("one_token", ONE_TOKEN)

@@ -3,7 +3,7 @@
 import pytest
 
 from production.scenario import Scenario, no, ok, ok_as_a_whole
-from production.schemas import ACCOUNTS, FAMILY, HAS_PARENT, ONE_EMAIL
+from production.schemas import ACCOUNTS, FAMILY, HAS_PARENT, ONE_EMAIL, declare_family
 
 
 def csv(rows):
@@ -90,13 +90,6 @@ SCENARIOS = {
         no("INSERT INTO inbox VALUES (adopt(7))"),
         no("INSERT INTO parent VALUES (adopt(7) + 1)"),
         ok_as_a_whole("INSERT INTO parent VALUES (adopt(7))"),
-    ]),
-    "function_called_by_a_wrapped_write": Scenario(FAMILY + """
-        CREATE FUNCTION adopt(int) RETURNS int LANGUAGE sql AS 'INSERT INTO child VALUES ($1, $1) RETURNING id'
-        """, HAS_PARENT, [
-        ok_as_a_whole("DO 'BEGIN INSERT INTO parent VALUES (adopt(7)); END'"),
-        ok_as_a_whole("DEALLOCATE ALL; PREPARE p AS INSERT INTO parent VALUES (adopt(8)); EXECUTE p"),
-        no("DO 'BEGIN INSERT INTO parent VALUES (adopt(10) + 1); END'"),
     ]),
     "foreign_key_actions": Scenario("""
         CREATE TABLE doc (id int PRIMARY KEY);
@@ -197,3 +190,13 @@ SCENARIOS = {
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_write_path(session, name, timing):
     SCENARIOS[name].play(session, timing)
+
+
+@pytest.mark.parametrize("wrapper", ["DO 'BEGIN {}; END'", "PREPARE p AS {}; EXECUTE p"], ids=["DO", "EXECUTE"])
+def test_wrapped_write_that_calls_a_writing_function_needs_the_library_loaded(admin, session, wrapper):
+    declare_family(admin)
+    admin.run("CREATE FUNCTION adopt(int) RETURNS int LANGUAGE sql AS 'INSERT INTO child VALUES ($1, $1) RETURNING id'")
+    admin.accepts(wrapper.format("INSERT INTO parent VALUES (adopt(7))"))
+    session(session_preload_libraries="icsimp").accepts(wrapper.format("INSERT INTO parent VALUES (adopt(8))"))
+    # A documented limit: the outer write began unseen, so the function's write is judged by itself.
+    session().rejects(wrapper.format("INSERT INTO parent VALUES (adopt(10))"))

@@ -1,0 +1,25 @@
+"""The limits that docs/operations.md states."""
+
+import pytest
+
+TOO_LARGE = ("54000", "54001")
+
+
+@pytest.mark.parametrize("step, levels, definition, limit", [
+    ("SELECT n FROM {0} UNION ALL SELECT n FROM {0}", 5, "SELECT 1 FROM v5 a JOIN v5 b USING (n)", "1000 denials"),
+    ("SELECT a.n FROM {0} a JOIN {0} b USING (n)", 11, "TABLE v11", "2000 tables and subqueries"),
+    ("SELECT n + n AS n FROM {0}", 21, "SELECT 1 FROM v21 WHERE n < 0", "1000000 terms"),
+], ids=["denials", "tables", "terms"])
+def test_definition_that_expands_too_far_is_refused(admin, step, levels, definition, limit):
+    admin.run("CREATE TABLE t (n int); CREATE VIEW v0 AS TABLE t")
+    for level in range(levels):
+        admin.run(f"CREATE VIEW v{level + 1} AS " + step.format(f"v{level}"))
+    assert limit in str(admin.fails(f"SELECT icsimp.add_constraint('huge', '{definition}')", *TOO_LARGE))
+
+
+def test_table_that_only_a_function_reads_is_not_watched(admin):
+    admin.run("""CREATE TABLE item (price int); CREATE TABLE cap (price int); INSERT INTO cap VALUES (10);
+                 CREATE FUNCTION above(int) RETURNS boolean IMMUTABLE LANGUAGE sql AS 'SELECT $1 > price FROM cap'""")
+    admin.declare("capped", "SELECT 1 FROM item WHERE above(price)")
+    admin.accepts("INSERT INTO item VALUES (7); UPDATE cap SET price = 5")
+    assert admin.value("SELECT count(*) FROM capped") == 1
