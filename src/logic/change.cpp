@@ -27,11 +27,8 @@ QueryPtr table_after(const TablePtr& table, const TableChange& change, const Col
     Query branch{.from = {{subquery_source("_gained", rows)}}};
     for (const Output& wanted : stored.outputs) {
       const auto given = std::ranges::find(rows->outputs, wanted.name, &Output::name);
-      const Type& type = *wanted.value->type;
-      const std::string& type_sql = type.base_sql.empty() ? type.sql : type.base_sql;
-      branch.outputs.push_back({wanted.name, given != rows->outputs.end()
-                                                 ? column_of("_gained", *given)
-                                                 : constant("NULL::" + type_sql, wanted.value->type)});
+      branch.outputs.push_back(
+          {wanted.name, given != rows->outputs.end() ? column_of("_gained", *given) : null_of(wanted.value->type)});
     }
     branch.outputs.push_back({"_is_new", truth(true)});
     branches.push_back(make(std::move(branch)));

@@ -102,6 +102,11 @@ Expr constant(std::string sql, TypePtr type) {
   return make({.kind = Kind::constant, .type = std::move(type), .text = std::move(sql)});
 }
 
+// A domain may not allow NULL.
+Expr null_of(const TypePtr& type) {
+  return constant("NULL::" + (type->base_sql.empty() ? type->sql : type->base_sql), type);
+}
+
 Expr truth(bool value) { return make({.kind = Kind::constant, .text = value ? "true" : "false", .not_null = true}); }
 
 Expr opaque(Pattern pattern, Exprs args, TypePtr type) {

@@ -96,6 +96,7 @@ Expr with_args(const Expr& expr, Exprs args);
 Expr column(std::string alias, std::string name, TypePtr type, bool not_null = false);
 Expr parameter(std::size_t index, TypePtr type, std::string label = {});
 Expr constant(std::string sql, TypePtr type);
+Expr null_of(const TypePtr& type);
 Expr truth(bool value);
 Expr opaque(Pattern pattern, Exprs args, TypePtr type);
 Expr opaque(std::string_view format, Exprs args, TypePtr type = boolean_type());

@@ -23,7 +23,10 @@ QueryPtr push_into(const QueryPtr& query, const Demands& demands);
 // Demands on other columns than the keys of a window still tell which partitions are wanted.
 QueryPtr keep_partitions(Query query, const Demands& demands) {
   const Exprs keys = partition_keys(query);
-  if (keys.empty() || query.grouped) return nullptr;
+  if (keys.empty() || query.grouped || query.from.sources.empty()) return nullptr;
+  // Windows can be nested, and the server cuts long names short.
+  const std::string prefix = "p" + leaves_of(query.from).at(0)->alias;
+  if (prefix.size() > 48) return nullptr;
   Query wanted{.from = query.from, .distinct = true};
   for (std::size_t i = 0; i < demands.tests.size(); ++i) {
     const Expr& value = query.outputs[i].value;
@@ -31,7 +34,7 @@ QueryPtr keep_partitions(Query query, const Demands& demands) {
   }
   if (wanted.from.conditions.size() == query.from.conditions.size()) return nullptr;
   for (const Expr& key : keys) wanted.outputs.push_back({"_" + std::to_string(wanted.outputs.size() + 1), key});
-  const Source partitions = subquery_source("_partitions", make(with_own_aliases(wanted, "p")));
+  const Source partitions = subquery_source("_" + prefix, make(with_own_aliases(wanted, prefix + "_")));
   const Exprs columns = columns_of(partitions);
   for (std::size_t i = 0; i < keys.size(); ++i) query.from.conditions.push_back(same(keys[i], columns[i]));
   query.from.sources.insert(query.from.sources.begin(), partitions);

@@ -69,7 +69,39 @@ class Identifier {
     return values;
   }
 
+  // A union that could not be split, being inside an outer join. Its rows are identified by their branch, and then
+  // by that branch's values, which are NULL in the other branches.
+  Exprs of_union(Source& source) {
+    const Query& set = *source.query;
+    std::vector<Query> branches;
+    std::vector<Exprs> identities;
+    for (const QueryPtr& given : set.branches) {
+      Source branch = subquery_source(source.alias, given);
+      const Exprs identity = of_subquery(branch);
+      const std::string alias = "_" + source.alias + "_" + std::to_string(branches.size());
+      Query& wrapper = branches.emplace_back(wrap(branch.query, alias));
+      wrapper.outputs.resize(set.outputs.size());
+      identities.push_back({constant(std::to_string(branches.size()) + "::bigint", bigint_type())});
+      for (const Expr& value : identity) identities.back().push_back(column(alias, value->text, value->type));
+    }
+    std::vector<QueryPtr> padded;
+    for (std::size_t own = 0; own < branches.size(); ++own) {
+      for (std::size_t i = 0; i < identities.size(); ++i) {
+        for (const Expr& value : identities[i]) {
+          std::vector<Output>& outputs = branches[own].outputs;
+          outputs.push_back({"_" + std::to_string(outputs.size() + 1), i == own ? value : null_of(value->type)});
+        }
+      }
+      padded.push_back(make(std::move(branches[own])));
+    }
+    const auto shown = std::ssize(set.outputs);
+    source.query = union_all(std::move(padded));
+    const Exprs columns = columns_of(source);
+    return {columns.begin() + shown, columns.end()};
+  }
+
   Exprs of_subquery(Source& source) {
+    if (source.query->form == Form::union_of) return of_union(source);
     Query query = *source.query;
     Exprs inner;
     if (is_plain(query) || (query.shows_only && query.form == Form::select && !query.grouped)) {

@@ -98,8 +98,7 @@ Expr expand_values(const Expr& expr) {
   if (expr->pure) return expr;
   if (expr->kind == Kind::any && expr->size <= max_copied_size) {
     return make({.kind = Kind::choice,
-                 .args = {when(expr, true), truth(true), when(expr, false), truth(false),
-                          constant("NULL::boolean", boolean_type())}});
+                 .args = {when(expr, true), truth(true), when(expr, false), truth(false), null_of(boolean_type())}});
   }
   Exprs args = expr->args;
   for (Expr& arg : args) arg = expand_values(arg);

@@ -198,6 +198,8 @@ logic::Expr Reader::read_operator(OpExpr* node, Scope& scope) {
                                                     : "COALESCE(NOT {2}, num_nulls({0}, {1}) = 1)");
     return logic::make(std::move(read));
   }
+  // As in our own way to write IN.
+  if (IsA(node, OpExpr) && node->opfuncid == F_BOOLEQ && logic::is_truth(read.args[0], true)) return read.args[1];
   read.kind = Kind::comparison;
   read.op = op;
   if (IsA(node, DistinctExpr)) {

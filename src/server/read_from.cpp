@@ -149,7 +149,7 @@ logic::Source Reader::read_relation(RangeTblEntry* entry, const std::string& ali
                     "Which rows are sampled can change with no write.");
   }
   const bool is_view = entry->relkind == RELKIND_VIEW;
-  if (!is_view || !options_.expand_views) {
+  if (!is_view || options_.as_written) {
     if (!is_view && !options_.is_change) require_watchable(entry->relid);
     return logic::table_source(alias, schema_.table(entry->relid, !entry->inh));
   }

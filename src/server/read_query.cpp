@@ -199,7 +199,7 @@ logic::Query Reader::read_select(Scope& scope) {
   for (TargetEntry* target : visible_targets(given)) {
     query.outputs.push_back({names[query.outputs.size()], read_expr(as_node(target->expr), scope)});
   }
-  if (query.grouped && !query.grouping_sets) add_dependents(query);
+  if (query.grouped && !query.grouping_sets && !options_.as_written) add_dependents(query);
 
   query.distinct = given->distinctClause != NIL && !given->hasDistinctOn;
   for (SortGroupClause* clause : items<SortGroupClause>(given->hasDistinctOn ? given->distinctClause : NIL)) {

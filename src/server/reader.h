@@ -26,7 +26,8 @@ class Reader {
   };
 
   struct Options {
-    bool expand_views = true;
+    // To print it as a view: views stay views, and nothing is assumed that DDL could change.
+    bool as_written = false;
     // A change may use $1 and any function. Its constants are values of the change.
     bool is_change = false;
   };

@@ -14,6 +14,7 @@ extern "C" {
 #include <catalog/pg_trigger.h>
 #include <commands/defrem.h>
 #include <commands/trigger.h>
+#include <executor/spi.h>
 #include <utils/inval.h>
 }
 
@@ -208,7 +209,7 @@ std::vector<Oid> constraints_on(Oid table) {
                      if (pg::form_of<FormData_pg_trigger>(tuple).tgfoid != function) return;
                      views.insert(view_in_condition(call([&] {
                        bool is_null = false;
-                       const Datum condition = heap_getattr(tuple, Anum_pg_trigger_tgqual, layout, &is_null);
+                       const Datum condition = SPI_getbinval(tuple, layout, Anum_pg_trigger_tgqual, &is_null);
                        return is_null ? nullptr : TextDatumGetCString(condition);
                      })));
                    });

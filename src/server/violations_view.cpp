@@ -53,7 +53,7 @@ std::optional<std::string> storable_form(const AnalysedSelect& select) {
   std::optional<std::string> sql;
   pg::with_plain_syntax([&] {
     SchemaReader schema;
-    Reader reader(schema, {.expand_views = false});
+    Reader reader(schema, {.as_written = true});
     logic::Query query = reader.read_query(select.query);
     bool differs = reader.depends_on_search_path();
     for (logic::Output& output : query.outputs) {
