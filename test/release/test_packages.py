@@ -21,7 +21,7 @@ needs_git = pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not
 
 def run(*command):
     # A make that runs this test must not hand its options and variables to the builds here.
-    environment = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MAKELEVEL", "COPT")}
+    environment = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MAKELEVEL")}
     return subprocess.check_output(command, text=True, env=environment).strip()
 
 
