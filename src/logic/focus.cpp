@@ -119,23 +119,44 @@ class BlockFocus {
   }
 
   // An equality leads to few rows, so it is tried before any other condition.
-  [[nodiscard]] bool reach_simple(const Source& source, bool by_equality) const {
+  bool reach_simple(Source& source, bool by_equality) {
     if (source.kind == From::self) return true;
     if (source.kind == From::function) return !overlap(free_aliases(source), unknown_);
     const bool is_focused = source.query && source.query->focused;
     if (is_focused && !is_plain(*source.query)) return is_known(source);
+    if (is_focused && by_equality && is_in_walk() && fence(source)) return true;
     return (source.table || is_focused) && is_anchored(source, by_equality);
+  }
+
+  [[nodiscard]] bool is_in_walk() const {
+    return std::ranges::any_of(block_.sources, [](const Source& source) {
+      return source.kind == From::self || (source.query && source.query->form == Form::recursion);
+    });
+  }
+
+  // The planner has no statistics for a changed table's stand-in, and a recursion multiplies its guesses.
+  // Behind OFFSET 0, the stand-in is planned as one lookup.
+  bool fence(Source& source) {
+    if (!push_demands(source)) return false;
+    Query fenced = *source.query;
+    fenced.limit = opaque("OFFSET 0", {});
+    source.query = make(std::move(fenced));
+    return true;
   }
 
   bool reach_subquery(Source& source) {
     if (!source.query || source.query->focused || overlap(free_aliases(source), unknown_)) return false;
+    return push_demands(source) || is_known(source);
+  }
+
+  bool push_demands(Source& source) {
     const Exprs columns = columns_of(source);
     Demands demands{std::vector<Test>(columns.size()), Exprs(columns.size())};
     for (std::size_t i = 0; i < columns.size(); ++i) {
       for (const Expr& condition : block_.conditions) add_demand(condition, columns[i], demands, i);
     }
     QueryPtr narrowed = push_into(source.query, demands);
-    if (!narrowed) return is_known(source);
+    if (!narrowed) return false;
     source.query = std::move(narrowed);
     return pushed_ = true;
   }
