@@ -54,7 +54,7 @@ def parse_arguments() -> argparse.Namespace:
             ("--size", 10_000, 1_000_000, "rows in the written table"),
             ("--repeats", 1, 5, "samples per cell"),
             ("--writes", 1, 10_000, "transactions per single-row sample"),
-            ("--bulk-rows", 5, 50_000, "rows per bulk sample"),
+            ("--bulk-rows", 5, 30_000, "rows per bulk sample"),
             ("--seconds", 1, 1, "length of a pgbench sample")):
         parser.add_argument(option, type=at_least(minimum), default=default, metavar="N",
                             help=f"{meaning} (default: {default})")

@@ -13,7 +13,7 @@ from bench.sections import COPY, INSERT_SELECT, SINGLE_ROW
 CHARTED = (SINGLE_ROW, INSERT_SELECT, COPY)
 COLOURS = {"bare": svg.GREY, "native": svg.VERMILION, "trigger": svg.ORANGE, "icsimp": svg.BLUE}
 LEFT, TOP = 135, 85
-PANEL_WIDTH, LONGEST_BAR, BAR_PITCH, HEADING = 250, 165, 18, 40
+PANEL_WIDTH, LONGEST_BAR, BAR_PITCH, HEADING = 250, 190, 18, 40
 
 
 def chart(results: Sequence[Result], size: int) -> str | None:
@@ -40,8 +40,8 @@ def chart(results: Sequence[Result], size: int) -> str | None:
 def draw_workload(drawing: svg.Drawing, top: int, guards: Sequence[str], results: Sequence[Result]) -> None:
     drawing.line([(20, top + 3), (LEFT + PANEL_WIDTH * len(CHARTED) - 20, top + 3)], svg.GRID)
     drawing.text(20, top + 21, results[0].workload, size=13, bold=True)
-    longest = max((result.series[guard].median for result in results for guard in guards
-                   if not result.series[guard].timed_out), default=1)
+    shown = [result.series[guard] for result in results for guard in guards]
+    longest = max((series.median * (1 + series.spread) for series in shown if not series.timed_out), default=1)
     for position, guard in enumerate(guards):
         y = top + 30 + position * BAR_PITCH
         drawing.text(LEFT - 8, y + 11, LABELS[guard], anchor="end")

@@ -9,8 +9,10 @@ import psycopg2
 
 from bench.guards import Guard
 from bench.testbed import Data, Testbed
+from support.cluster import ProgramFailed
 
 CLIENTS = 8
+LONGEST_RETRY_SECONDS = 8
 WARM_UP_ROWS = 20  # Enough for a new guard to compile, and for PL/pgSQL to settle on generic plans.
 
 
@@ -99,8 +101,12 @@ def pgbench(bed: Testbed, data: Data, guard: Guard, seconds: int, one_key: bool,
         output = bed.cluster.run("pgbench", "--no-vacuum", "--protocol=prepared", f"--client={CLIENTS}",
                                  f"--time={seconds}", "--define=turn=0", "--file=-", input=script,
                                  env={**bed.cluster.env, "PGOPTIONS": f"-c search_path={bed.schema},public"}).stdout
-    [rate] = re.findall(r"^tps = ([\d.]+)", output, re.MULTILINE)
-    return float(rate)
+    if rate := re.search(r"^tps = ([\d.]+)", output, re.MULTILINE):
+        return float(rate[1])
+    # Connecting counts towards --time, so on a stalled machine no transaction may have begun.
+    if seconds < LONGEST_RETRY_SECONDS:
+        return pgbench(bed, data, guard, seconds * 2, one_key, open_ms)
+    raise ProgramFailed(f"pgbench gave no rate:\n{output}")
 
 
 def declaration(bed: Testbed, data: Data, guard: Guard) -> float:
