@@ -70,6 +70,30 @@ bool is_logging_trigger(const Trigger& trigger) {
          !OidIsValid(trigger.tgconstraint);
 }
 
+// Only a BEFORE trigger or a generated column can change what the statement does not assign.
+bool is_unrelated_update(Oid view, ResultRelInfo* target, EState* state) {
+  const TupleConstr* constraints = target->ri_RelationDesc->rd_att->constr;
+  if (target->ri_TrigDesc->trig_update_before_row || (constraints && constraints->has_generated_stored)) return false;
+  const Bitmapset* assigned = call(ExecGetUpdatedCols, target, state);
+  const ProgramPtr program = assigned ? program_of(view) : nullptr;
+  return program &&
+         std::ranges::none_of(program->feeds_of(RelationGetRelid(target->ri_RelationDesc)), [&](const Feed& feed) {
+           return std::ranges::any_of(feed.columns, [&](std::size_t column) {
+             return bms_is_member(static_cast<int>(column) + 1 - FirstLowInvalidHeapAttributeNumber, assigned);
+           });
+         });
+}
+
+// In the statement's own copy. With no such trigger left, the server does not fetch the old row.
+void switch_off(TriggerDesc& triggers, int position) {
+  triggers.triggers[position].tgenabled = TRIGGER_DISABLED;
+  triggers.trig_update_after_row =
+      std::any_of(triggers.triggers, triggers.triggers + triggers.numtriggers, [](const Trigger& trigger) {
+        return trigger.tgenabled != TRIGGER_DISABLED &&
+               TRIGGER_TYPE_MATCHES(trigger.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_AFTER, TRIGGER_TYPE_UPDATE);
+      });
+}
+
 // Called by hand, these functions would let a role probe tables that it cannot read.
 [[noreturn]] void refuse_call() {
   throw UserError("39P01", "this function may only be called by a trigger that icsimp created");
@@ -141,10 +165,16 @@ void shorten_row_triggers(EState* state) {
     for (int at = 0; target->ri_TrigDesc && at < target->ri_TrigDesc->numtriggers; ++at) {
       const Trigger& trigger = target->ri_TrigDesc->triggers[at];
       const int events = trigger.tgtype & (TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE);
-      if (!is_logging_trigger(trigger) || (events & (events - 1)) != 0 || target->ri_TrigWhenExprs[at]) continue;
+      if (trigger.tgenabled == TRIGGER_DISABLED || !is_logging_trigger(trigger) || (events & (events - 1)) != 0 ||
+          target->ri_TrigWhenExprs[at])
+        continue;
       const Oid table = RelationGetRelid(target->ri_RelationDesc);
       const Oid view = view_of(trigger, table);
       if (!OidIsValid(view)) continue;
+      if (events == TRIGGER_TYPE_UPDATE && is_unrelated_update(view, target, state)) {
+        switch_off(*target->ri_TrigDesc, at);
+        continue;
+      }
       const pg::InContext memory(state->es_query_cxt);
       call([&] {
         auto* watch = static_cast<Watch*>(palloc(sizeof(Watch)));
