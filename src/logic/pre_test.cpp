@@ -23,7 +23,7 @@ const std::vector<QueryPtr>& rows_of(const Change& change, const TablePtr& table
 // Violations that the change may add, of which some may have been there before.
 class Candidates {
  public:
-  Candidates(const Denial& denial, const Change& change) : denial_(denial), change_(change) {
+  Candidates(const Denial& denial, const Change& change, bool may_unfold) : denial_(denial), change_(change) {
     const Query& cases = denial.identities;
     std::size_t ways = 1;
     for (std::size_t i = 0; i < cases.from.sources.size(); ++i) {
@@ -32,7 +32,7 @@ class Candidates {
       atoms_.push_back(i);
       ways = std::min(max_unfolded + 1, ways * (change.at(table).gained.size() + 1));
     }
-    const bool unfolds = ways <= max_unfolded && !has_outer_join(cases.from);
+    const bool unfolds = may_unfold && ways <= max_unfolded && !has_outer_join(cases.from);
     if (unfolds) unfold(cases, 0, {}, false);
     for (const UpdatePattern& pattern : denial.patterns) {
       if (pattern.atom.empty() || !unfolds) follow(pattern);
@@ -157,7 +157,7 @@ Query keep_new(const Denial& denial, const Change& change, const Query& candidat
 }  // namespace
 
 std::vector<PreTest> derive_pre_tests(const Denial& denial, const Change& change, const Oracle& oracle) {
-  std::vector<PreTest> tests = Candidates(denial, change).take();
+  std::vector<PreTest> tests = Candidates(denial, change, true).take();
   std::erase_if(tests, [&](PreTest& test) {
     return !simplify_conditions(test.query.from, oracle) || !simplify_conditions(test.denial.from, oracle);
   });
@@ -179,7 +179,13 @@ std::vector<PreTest> derive_pre_tests(const Denial& denial, const Change& change
 
 std::optional<Query> added_violations(const Denial& denial, const Change& change) {
   std::vector<QueryPtr> branches;
-  for (PreTest& test : Candidates(denial, change).take()) branches.push_back(make(std::move(test.query)));
+  // Nobody reads this query, so it takes the rows as sets, which is quicker to plan.
+  Change sets = change;
+  for (auto& [table, rows] : sets) {
+    if (!rows.gained.empty()) rows.gained = {union_all(rows.gained)};
+    if (!rows.lost.empty()) rows.lost = {union_all(rows.lost)};
+  }
+  for (PreTest& test : Candidates(denial, sets, false).take()) branches.push_back(make(std::move(test.query)));
   if (branches.empty()) return std::nullopt;
   Query candidates = wrap(union_all(std::move(branches)), "_all");
   candidates.distinct = true;
