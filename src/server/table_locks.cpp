@@ -10,7 +10,7 @@ extern "C" {
 namespace icsimp::server {
 namespace {
 
-// Two sessions that both do this could give way to each other for ever.
+// Under enough traffic, giving way could go on for ever.
 constexpr int max_polite_attempts = 10;
 
 template <typename Tables>
@@ -18,25 +18,40 @@ void lock_all(const Tables& tables, LOCKMODE mode) {
   for (const Oid table : tables) pg::call(LockRelationOid, table, mode);
 }
 
+// Drains the writers, whose tests read the other tables. Returns a table that still has a reader, if any.
+Oid lock_past_writers(const std::set<Oid>& tables) {
+  lock_all(tables, ShareRowExclusiveLock);
+  const auto busy = std::ranges::find_if(
+      tables, [](Oid table) { return !pg::call(ConditionalLockRelationOid, table, AccessExclusiveLock); });
+  return busy == tables.end() ? InvalidOid : *busy;
+}
+
+// Waits for one table while holding nothing, and gives up on the others before a deadlock would be detected.
+void lock_past_readers(Oid busy, const std::set<Oid>& tables) {
+  pg::call(LockRelationOid, busy, AccessExclusiveLock);
+  const std::string patience = std::to_string(std::max(1, DeadlockTimeout / (4 * static_cast<int>(tables.size()))));
+  pg::with_settings({{"lock_timeout", patience.c_str()}}, [&] { lock_all(tables, AccessExclusiveLock); });
+}
+
 }  // namespace
 
 void lock_out_writers(const Rule& rule) { lock_all(rule.members, ShareRowExclusiveLock); }
 
-// A writer's test reads the other tables, so writers are drained first. A reader that then turns writer would
-// deadlock with us, so we give way before the deadlock detector has to choose a victim.
+// No one order is free of deadlocks: a writer goes on to read, and a reader may go on to write. So the two ways take
+// turns, each letting go of everything when it meets the other kind of transaction.
 void lock_out_everyone(const std::set<Oid>& tables) {
-  const int patience = std::max(1, DeadlockTimeout / (2 * static_cast<int>(tables.size()) + 1));
-  const std::string timeout = std::to_string(patience);
-  for (int attempt = 0; attempt < max_polite_attempts && (LockTimeout == 0 || attempt * patience < LockTimeout);
-       ++attempt) {
-    bool has_drained = false;
-    const auto error = pg::in_subtransaction(pg::Outcome::keep, [&] {
-      lock_all(tables, ShareRowExclusiveLock);
-      has_drained = true;
-      pg::with_settings({{"lock_timeout", timeout.c_str()}}, [&] { lock_all(tables, AccessExclusiveLock); });
+  for (int attempt = 0; attempt < max_polite_attempts; ++attempt) {
+    Oid busy = InvalidOid;
+    std::optional<pg::Error> error = pg::in_subtransaction(pg::Outcome::keep, [&] {
+      busy = lock_past_writers(tables);
+      if (OidIsValid(busy)) throw UserError(sqlstate::object_in_use, "table has readers");
     });
     if (!error) return;
-    if (!has_drained || error->data->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE) throw pg::Error(*error);
+    if (!OidIsValid(busy)) throw pg::Error(*error);
+
+    error = pg::in_subtransaction(pg::Outcome::keep, [&] { lock_past_readers(busy, tables); });
+    if (!error) return;
+    if (LockTimeout != 0 || error->data->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE) throw pg::Error(*error);
   }
   lock_all(tables, ShareRowExclusiveLock);
   lock_all(tables, AccessExclusiveLock);

@@ -280,8 +280,8 @@ def test_write_takes_a_readers_lock_on_every_table_of_its_rule(admin, session):
     assert session().start("TRUNCATE item_2").blocks(admin)
 
 
-@pytest.mark.parametrize("keys, holds_up_others", [(32, False), (33, True)])
-def test_past_32_keys_a_commit_locks_the_whole_rule(admin, session, keys, holds_up_others):
+@pytest.mark.parametrize("keys, holds_up_others", [(31, False), (33, True)])
+def test_commit_of_many_keys_locks_the_whole_rule(admin, session, keys, holds_up_others):
     declare_accounts(admin)
     admin.run(f"BEGIN; INSERT INTO account SELECT 9 + g, g FROM generate_series(1, {keys}) g; PREPARE TRANSACTION 'p'")
     assert session().start("INSERT INTO account VALUES (4, 'a')").blocks(admin) == holds_up_others

@@ -1,4 +1,4 @@
-"""The limits that docs/operations.md states."""
+"""The limits that the manual states."""
 
 import pytest
 

@@ -192,11 +192,12 @@ def test_write_path(session, name, timing):
     SCENARIOS[name].play(session, timing)
 
 
-@pytest.mark.parametrize("wrapper", ["DO 'BEGIN {}; END'", "PREPARE p AS {}; EXECUTE p"], ids=["DO", "EXECUTE"])
-def test_wrapped_write_that_calls_a_writing_function_needs_the_library_loaded(admin, session, wrapper):
+def test_write_inside_do_that_calls_a_writing_function_needs_the_library_loaded(admin, session):
     declare_family(admin)
     admin.run("CREATE FUNCTION adopt(int) RETURNS int LANGUAGE sql AS 'INSERT INTO child VALUES ($1, $1) RETURNING id'")
-    admin.accepts(wrapper.format("INSERT INTO parent VALUES (adopt(7))"))
-    session(session_preload_libraries="icsimp").accepts(wrapper.format("INSERT INTO parent VALUES (adopt(8))"))
+    block = "DO 'BEGIN INSERT INTO parent VALUES (adopt({})); END'"
+    admin.accepts(block.format(6))
+    session().accepts("PREPARE p AS INSERT INTO parent VALUES (adopt(7)); EXECUTE p")
+    session(session_preload_libraries="$libdir/icsimp").accepts(block.format(8))
     # A documented limit: the outer write began unseen, so the function's write is judged by itself.
-    session().rejects(wrapper.format("INSERT INTO parent VALUES (adopt(10))"))
+    session().rejects(block.format(10))
