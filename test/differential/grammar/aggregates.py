@@ -46,7 +46,7 @@ def subquery(context: Context, dice: Dice, columns: Sequence[Term]) -> Term:
     block = queries.block(inner, dice.fork())
     context.note("correlated aggregate" if columns else "whole-table aggregate")
     query = block.select([call(inner, dice.fork(), block.source.columns)])
-    return replace(conditions.as_term(query, Kind.NUMBER), aggregate=True)
+    return Term(f"({query.sql})", Kind.NUMBER, query.reads.inside_result(), aggregate=True)
 
 
 def comparison(context: Context, dice: Dice, total: MakeTotal, columns: Sequence[Term], negated: bool) -> Term:

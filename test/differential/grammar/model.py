@@ -49,7 +49,7 @@ class Reads:
         return Reads(self.sure | self.arguments, self.unsure | self.sides)
 
     def inside_result(self) -> Reads:
-        """What is read through a LATERAL subquery that only its result or its groups identify."""
+        """What is read through an aggregate subquery, or a LATERAL one that its result or its groups identify."""
         return Reads(self.sure, self.unsure | self.sides | self.arguments)
 
 
