@@ -20,7 +20,7 @@ class CommitLocks {
     Level level;
     uint32 key;
 
-    auto operator<=>(const Target&) const = default;
+    auto operator<=>(const Target&) const = default;  // NOLINT(modernize-use-nullptr): misfires in clang 14
   };
 
   void add_denial(Program& program, std::size_t position, const Stretch& stretch);

@@ -332,8 +332,9 @@ bool DirectProbe::has_row(Snapshot snapshot) {
     machine->count_slot = list_length(plan_->paramExecTypes);
     call([&] {
       machine->slots = static_cast<ParamExecData*>(palloc0(sizeof(ParamExecData) * (machine->count_slot + 1)));
+      constexpr Size kilobyte = 1024;
       machine->scan_memory =
-          AllocSetContextCreate(CurrentMemoryContext, "icsimp scans", 64 * 1024, 8 * 1024, 1024 * 1024);
+          AllocSetContextCreate(CurrentMemoryContext, "icsimp scans", 64 * kilobyte, 8 * kilobyte, 1024 * kilobyte);
       machine->init_plans = static_cast<InitPlan*>(palloc0(sizeof(InitPlan) * (machine->count_slot + 1)));
       machine->all_parameters = makeParamList(0);
       machine->all_parameters->numParams = parameters_->numParams + machine->count_slot;

@@ -42,7 +42,7 @@ auto& suspects = *new std::map<Oid, Suspect>;
 auto& last_updates = *new std::map<Oid, LastUpdate>;
 
 std::string image_of(TupleDesc layout, Row row) {
-  const MinimalTuple tuple = call([&] {
+  MinimalTuple tuple = call([&] {
     auto* values = static_cast<Datum*>(palloc(sizeof(Datum) * layout->natts));
     for (int i = 0; i < layout->natts; ++i) {
       const bool is_varlena = !row.nulls[i] && TupleDescAttr(layout, i)->attlen == -1;

@@ -97,7 +97,7 @@ void clean_up_first_portal(Portal portal) {
 void adopt_running_statement() {
   if (!ActivePortal || ActivePortal->cleanup != PortalCleanup) return;
   ActivePortal->cleanup = clean_up_first_portal;
-  const Snapshot outermost = GetOldestSnapshot();
+  Snapshot outermost = GetOldestSnapshot();
   if (list_length(ActivePortal->stmts) != 1 || !outermost) return;
   const auto* statement = static_cast<PlannedStmt*>(linitial(ActivePortal->stmts));
   if (writes(statement)) open_statements.push_back({statement, ActivePortal->activeSubid, outermost->curcid});

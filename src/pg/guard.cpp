@@ -31,7 +31,7 @@ void add_field(int field, const std::string& value) {
 void detail::run_guarded(void (*action)(void*), void* argument) {
   sigjmp_buf* const outer_handler = PG_exception_stack;
   ErrorContextCallback* const outer_context = error_context_stack;
-  const MemoryContext memory = CurrentMemoryContext;
+  MemoryContext memory = CurrentMemoryContext;
   sigjmp_buf handler;
   if (sigsetjmp(handler, 0) == 0) {
     PG_exception_stack = &handler;

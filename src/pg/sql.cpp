@@ -39,8 +39,8 @@ Datum required_argument(FunctionCallInfo fcinfo, int position, const char* name)
   return PG_GETARG_DATUM(position);
 }
 
-std::string required_text(FunctionCallInfo call_info, int position, const char* name) {
-  const Datum value = required_argument(call_info, position, name);
+std::string required_text(FunctionCallInfo fcinfo, int position, const char* name) {
+  const Datum value = required_argument(fcinfo, position, name);
   return call([&] { return TextDatumGetCString(value); });
 }
 
@@ -48,8 +48,8 @@ Datum text_value(const std::string& text) {
   return PointerGetDatum(call(cstring_to_text_with_len, text.data(), static_cast<int>(text.size())));
 }
 
-ResultSet::ResultSet(FunctionCallInfo call_info) : result_(reinterpret_cast<ReturnSetInfo*>(call_info->resultinfo)) {
-  call(InitMaterializedSRF, call_info, MAT_SRF_USE_EXPECTED_DESC);
+ResultSet::ResultSet(FunctionCallInfo fcinfo) : result_(reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo)) {
+  call(InitMaterializedSRF, fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 }
 
 void ResultSet::add(const std::vector<Value>& row) {
@@ -97,9 +97,9 @@ void with_positions(const std::string& source, const std::string& generated,
   try {
     action();
   } catch (const UserError& fault) {
-    Error error = to_error(fault);
+    const Error error = to_error(fault);
     point_into(*error.data, source, fault.offset ? to_source(*fault.offset) : std::nullopt);
-    throw error;
+    throw Error(error.data);
   } catch (const Error& error) {
     const bool is_inner = error.data->internalquery && generated == error.data->internalquery;
     const int position = is_inner ? error.data->internalpos : error.data->cursorpos;

@@ -5,9 +5,9 @@
 // Arguments, results and one-off statements of the SQL functions.
 namespace icsimp::pg {
 
-std::optional<std::string> optional_text(FunctionCallInfo call_info, int position);
-std::string required_text(FunctionCallInfo call_info, int position, const char* name);
-Datum required_argument(FunctionCallInfo call_info, int position, const char* name);
+std::optional<std::string> optional_text(FunctionCallInfo fcinfo, int position);
+std::string required_text(FunctionCallInfo fcinfo, int position, const char* name);
+Datum required_argument(FunctionCallInfo fcinfo, int position, const char* name);
 
 using Value = std::optional<Datum>;
 Datum text_value(const std::string& text);
@@ -15,7 +15,7 @@ Datum text_value(const std::string& text);
 // The rows that a set-returning function gives back.
 class ResultSet {
  public:
-  explicit ResultSet(FunctionCallInfo call_info);
+  explicit ResultSet(FunctionCallInfo fcinfo);
   void add(const std::vector<Value>& row);
 
  private:

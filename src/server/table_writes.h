@@ -15,7 +15,7 @@ class TableWrites {
  public:
   explicit TableWrites(Rule& rule) : rule_(rule), reader_(rule.schema, {.is_change = true}) {}
 
-  void add(Query* write);
+  void add(Query* query);
   [[nodiscard]] logic::Change result();
 
  private:
