@@ -16,6 +16,8 @@ extern "C" {
 #include <commands/event_trigger.h>
 #include <commands/tablecmds.h>
 #include <commands/trigger.h>
+#include <rewrite/rewriteHandler.h>
+#include <utils/guc.h>
 #include <utils/inval.h>
 }
 
@@ -95,9 +97,18 @@ void add_readers(Oid view, std::set<Oid>& found) {
   for (const Oid reader : readers) add_readers(reader, found);
 }
 
+// pg_dump stands SELECT NULL in for a view that needs a primary key, and a parallel restore may create the triggers
+// before it brings the real query. A restore is known by its turning check_function_bodies off.
+bool is_restoring_placeholder(Oid view) {
+  if (check_function_bodies || call(get_rel_relkind, view) != RELKIND_VIEW) return false;
+  const pg::OpenRelation relation(view, AccessShareLock);
+  const Query* query = call(get_view_query, relation.get());
+  return query->jointree->fromlist == NIL && !query->hasSubLinks && !query->setOperations;
+}
+
 void before_replacing_view(RangeVar* name) {
   const Oid view = call(RangeVarGetRelidExtended, name, NoLock, RVR_MISSING_OK, nullptr, nullptr);
-  if (!OidIsValid(view) || !pg::owns(GetUserId(), view)) return;
+  if (!OidIsValid(view) || !pg::owns(GetUserId(), view) || is_restoring_placeholder(view)) return;
   std::set<Oid> readers;
   add_readers(view, readers);
   for (const Oid reader : readers) {

@@ -139,6 +139,16 @@ def test_custom_dump(server, source, target, open_session, tmp_path, options):
     assert_restored(source, open_session(server, target), with_data="--schema-only" not in options)
 
 
+def test_triggers_restored_before_their_views_query(server, source, target, open_session, tmp_path):
+    """An order that a parallel restore may happen to take."""
+    server.run("pg_dump", "--format=custom", "--file", tmp_path / "dump", "source")
+    entries = server.run("pg_restore", "--list", tmp_path / "dump").stdout.splitlines()
+    assert any(" RULE " in entry for entry in entries)
+    (tmp_path / "order").write_text("\n".join(sorted(entries, key=lambda entry: " RULE " in entry)))
+    server.run("pg_restore", "--exit-on-error", "--use-list", tmp_path / "order", "--dbname", target, tmp_path / "dump")
+    assert_restored(source, open_session(server, target))
+
+
 @pytest.mark.parametrize("options", [[], ["--jobs=4"], ["--if-exists", "--single-transaction"]], ids=" ".join)
 def test_clean_restore_over_a_live_copy(server, source, target, open_session, tmp_path, options):
     server.run("pg_dump", "--format=directory", "--jobs=2", "--file", tmp_path / "dump", "source")
