@@ -8,6 +8,7 @@
 extern "C" {
 #include <catalog/pg_am.h>
 #include <jit/jit.h>
+#include <optimizer/clauses.h>
 #include <optimizer/cost.h>
 #include <optimizer/optimizer.h>
 #include <optimizer/planmain.h>
@@ -133,13 +134,30 @@ const List* members_of(const Plan* node) {
   }
 }
 
-void find_reads(const Plan* node, const PlannedStmt* plan, std::vector<TableRead>& found) {
+void for_each_node(Plan* node, const std::function<void(Plan*)>& action) {
   if (!node) return;
-  add_read(node, plan, found);
-  if (IsA(node, SubqueryScan)) find_reads(castNode(SubqueryScan, node)->subplan, plan, found);
-  for (const Plan* member : items<Plan>(members_of(node))) find_reads(member, plan, found);
-  find_reads(node->lefttree, plan, found);
-  find_reads(node->righttree, plan, found);
+  action(node);
+  if (IsA(node, SubqueryScan)) for_each_node(castNode(SubqueryScan, node)->subplan, action);
+  for (Plan* member : items<Plan>(members_of(node))) for_each_node(member, action);
+  for_each_node(node->lefttree, action);
+  for_each_node(node->righttree, action);
+}
+
+bool has_parameter(Node* node, void* context) {
+  return node && (IsA(node, Param) || expression_tree_walker(node, pg::callback(has_parameter), context));
+}
+
+// In the rule, a table's own conditions come before its joins, and may be what makes them safe. In a test, a join with
+// the changed row is one more condition on the table, which the planner orders by cost.
+void put_joins_last(Plan* node) {
+  std::vector<Node*> conditions = items<Node>(node->qual);
+  std::ranges::stable_partition(conditions, [](Node* condition) {
+    // The planner puts subqueries last, and they may need the joins as guards in turn.
+    return !call(contain_subplans, condition) &&
+           (!call(has_parameter, condition, nullptr) || !call(contain_leaked_vars, condition));
+  });
+  for (std::size_t i = 0; i < conditions.size(); ++i)
+    lfirst(list_nth_cell(node->qual, static_cast<int>(i))) = conditions[i];
 }
 
 }  // namespace
@@ -168,14 +186,18 @@ PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach) 
     best = planned;
     narrowest = widest_read(planned);
   }
-  return best ? best : plan_with(query, sql, Access::any);
+  if (!best) best = plan_with(query, sql, Access::any);
+  for_each_node(best->planTree, put_joins_last);
+  for (Plan* subplan : items<Plan>(best->subplans)) for_each_node(subplan, put_joins_last);
+  return best;
 }
 
 std::vector<TableRead> reads_of(const PlannedStmt* plan) {
   std::vector<TableRead> found;
-  find_reads(plan->planTree, plan, found);
-  for (const Plan* subplan : items<Plan>(plan->subplans)) {
-    if (!wants_any_row(subplan)) find_reads(subplan, plan, found);
+  const auto add = [&](const Plan* node) { add_read(node, plan, found); };
+  for_each_node(plan->planTree, add);
+  for (Plan* subplan : items<Plan>(plan->subplans)) {
+    if (!wants_any_row(subplan)) for_each_node(subplan, add);
   }
   return found;
 }

@@ -35,7 +35,7 @@ Changes* changes_meanwhile = nullptr;
 
 bool depends_on(const server::Rule& rule, Oid relation) {
   return relation == InvalidOid || relation == rule.view || rule.views.contains(relation) ||
-         std::ranges::binary_search(rule.members, relation);
+         rule.schema.row_types().contains(relation) || std::ranges::binary_search(rule.members, relation);
 }
 
 // Invalidation callbacks only set flags: they can run in the middle of a test.

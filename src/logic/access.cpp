@@ -11,8 +11,12 @@ namespace {
 
 class AccessFinder {
  public:
-  AccessFinder(const Block& block, std::vector<Access>& found)
-      : block_(block), equalities_(block.conditions), unknown_(aliases_of(block)), found_(found) {}
+  AccessFinder(const Block& block, Exprs own_conditions, std::vector<Access>& found)
+      : block_(block),
+        own_conditions_(std::move(own_conditions)),
+        equalities_(block.conditions),
+        unknown_(aliases_of(block)),
+        found_(found) {}
 
   // Equalities lead to the fewest rows, so they are followed first.
   void run() {
@@ -30,11 +34,20 @@ class AccessFinder {
       const bool follows = !source.table && !overlap(needed, unknown_) &&
                            (!needed.empty() || source.kind == From::self || contains(source, Kind::parameter));
       if (keys.empty() && !follows) continue;
-      if (source.table) found_.push_back({source.table, source.alias, keys});
+      if (source.table) found_.push_back({source.table, source.alias, keys, filters_for(source.alias, keys)});
       for (const std::string& alias : own) unknown_.erase(alias);
       return true;
     }
     return false;
+  }
+
+  [[nodiscard]] Exprs filters_for(const std::string& alias, const std::vector<Access::Key>& keys) const {
+    Exprs filters;
+    if (std::ranges::none_of(keys, [](const Access::Key& key) { return key.value->may_fail; })) return filters;
+    for (const Expr& condition : own_conditions_) {
+      if (is_over(condition, {alias}) && !contains(condition, Kind::parameter)) filters.push_back(condition);
+    }
+    return filters;
   }
 
   [[nodiscard]] bool is_known(const Expr& value) const {
@@ -81,6 +94,7 @@ class AccessFinder {
   }
 
   const Block& block_;
+  Exprs own_conditions_;  // those that filter a table as it is read
   Equalities equalities_;
   Aliases unknown_;
   std::vector<Access>& found_;
@@ -110,7 +124,7 @@ std::vector<Access> accesses_of(const Query& query) {
               if (sides.contains(&block)) return;
               Block joined{};
               join_inner(block, joined);
-              AccessFinder(joined, found).run();
+              AccessFinder(joined, has_outer_join(block) ? Exprs() : block.conditions, found).run();
             }}(query);
   return found;
 }

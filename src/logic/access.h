@@ -16,6 +16,7 @@ struct Access {
   TablePtr table;
   std::string alias;
   std::vector<Key> keys;  // equalities if there are any, else one other comparison
+  Exprs filters;          // the table's own conditions, where a key may fail on the other rows
 };
 
 // For a focused query, following its joins outwards from the changed row.

@@ -22,6 +22,8 @@ QueryPtr table_after(const TablePtr& table, const TableChange& change, const Col
     }
   }
 
+  std::string is_new = "_is_new";
+  while (std::ranges::count(columns, is_new, &Column::sql) > 0) is_new += "_";
   std::vector<QueryPtr> branches;
   for (const QueryPtr& rows : change.gained) {
     Query branch{.from = {{subquery_source("_gained", rows)}}};
@@ -30,10 +32,10 @@ QueryPtr table_after(const TablePtr& table, const TableChange& change, const Col
       branch.outputs.push_back(
           {wanted.name, given != rows->outputs.end() ? column_of("_gained", *given) : null_of(wanted.value->type)});
     }
-    branch.outputs.push_back({"_is_new", truth(true)});
+    branch.outputs.push_back({is_new, truth(true)});
     branches.push_back(make(std::move(branch)));
   }
-  stored.outputs.push_back({"_is_new", truth(false)});
+  stored.outputs.push_back({is_new, truth(false)});
   branches.insert(branches.begin(), make(std::move(stored)));
 
   Query all = *union_all(std::move(branches));

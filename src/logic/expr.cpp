@@ -74,6 +74,7 @@ Expr make(Node node) {
     node.size += arg->size;
     node.depth = std::max(node.depth, arg->depth + 1);
     node.pure = node.pure && arg->pure;
+    node.may_fail = node.may_fail || arg->may_fail;
     node.returns_set = node.returns_set || arg->returns_set;
   }
   check_limits(node.size, node.depth);
@@ -142,6 +143,10 @@ Expr negation(Expr arg) {
 Expr is_true(Expr arg) { return make({.kind = Kind::is_true, .args = {std::move(arg)}}); }
 
 Expr is_null(Expr arg) { return make({.kind = Kind::is_null, .args = {std::move(arg)}}); }
+
+Expr only_if(const Expr& condition, const Expr& value) {
+  return opaque("CASE WHEN {0} THEN {1} END", {condition, value}, value->type);
+}
 
 Expr aggregate(std::string_view format, Exprs args, TypePtr type) {
   return make(

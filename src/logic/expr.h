@@ -70,6 +70,7 @@ struct Node {
   bool not_null = false;
   bool counts = false;          // count(): it only grows with more rows
   bool returns_set = false;     // here or in an argument
+  bool may_fail = false;        // on some values, as a division or a cast does; here or in an argument
   bool hides_subquery = false;  // in its pattern, one that reads no table
   // For `args[0] = ANY (args[1])`, or a function that lists the members of args[0]: an indexable test
   // that container {1} holds member {0}.
@@ -108,6 +109,7 @@ Expr any_of(const Exprs& args);
 Expr negation(Expr arg);
 Expr is_true(Expr arg);
 Expr is_null(Expr arg);
+Expr only_if(const Expr& condition, const Expr& value);  // else NULL
 Expr aggregate(std::string_view format, Exprs args, TypePtr type);
 Expr subquery(Kind kind, QueryPtr query, TypePtr type = boolean_type());
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "logic/print_sql.h"
+
 namespace icsimp::logic {
 namespace {
 
@@ -33,10 +35,6 @@ Expr as_number(const Expr& value) {
                                            : cast(value, numeric_type());
 }
 
-Expr only_if(const Expr& condition, const Expr& value) {
-  return opaque("CASE WHEN {0} THEN {1} END", {condition, value}, value->type);
-}
-
 void add_comparison_gaps(const Expr& comparison, Sense sense, std::vector<Gap>& gaps) {
   Relation relation = sense == Sense::when_false ? negated(comparison->op.relation) : comparison->op.relation;
   Expr high = comparison->args[0];
@@ -60,6 +58,62 @@ void add_comparison_gaps(const Expr& comparison, Sense sense, std::vector<Gap>& 
     gaps.push_back({only_if(holds, high)});
     gaps.push_back({only_if(holds, low), true});
   }
+}
+
+std::set<std::string> terms_of(const Expr& tree) {
+  std::set<std::string> terms;
+  Visit{.on_expr = [&](const Expr& expr) {
+    if (expr->kind == Kind::column || expr->kind == Kind::aggregate) terms.insert(to_sql(expr));
+    return true;
+  }}(tree);
+  return terms;
+}
+
+// As in `sum(b) = 0 OR sum(a) / sum(b) > 2`. Any other alternative must not hide the later one's gap.
+bool is_guard(const Expr& earlier, bool has_gap, const Expr& later) {
+  const auto is_zero = [](const Expr& arg) {
+    return free_aliases(arg).empty() && arg->pure && (to_sql(arg) == "0" || to_sql(arg).starts_with("(0)::"));
+  };
+  return later->may_fail && (!has_gap || std::ranges::any_of(earlier->args, is_zero)) &&
+         overlap(terms_of(earlier), terms_of(later));
+}
+
+// Takes the comparisons with aggregates out of HAVING, and returns how far a row is from meeting each.
+Exprs relax_having(Query& query, const Measures& measures) {
+  Exprs distances;
+  // HAVING may be what makes an expression safe.
+  if (std::ranges::any_of(query.outputs, [](const Output& output) { return output.value->may_fail; })) return distances;
+  if (is_identified_by_group(query)) {
+    for (std::size_t i = query.having.size(); i-- > 0;) {
+      const Expr condition = query.having[i];
+      std::vector<Gap> gaps;
+      if (measures.compares_measure(condition)) add_comparison_gaps(condition, Sense::when_false, gaps);
+      if (gaps.size() == 1) {
+        distances.push_back(
+            opaque("CASE WHEN {0} THEN '-Infinity' ELSE {1} END", {condition, gaps[0].value}, numeric_type()));
+        query.having.erase(query.having.begin() + static_cast<std::ptrdiff_t>(i));
+      }
+      if (condition->may_fail) break;
+    }
+  } else if (is_plain(query) && !all_of(query.from.conditions)->may_fail) {
+    for (Source& source : query.from.sources) {
+      if (!source.query) continue;
+      Query inner = *source.query;
+      for (const Expr& distance : relax_having(inner, measures)) {
+        distances.push_back(column_of(source.alias, add_output(inner, distance)));
+      }
+      source.query = make(std::move(inner));
+    }
+  }
+  return distances;
+}
+
+Expr over_rows(Query query, const char* aggregation, const Expr& value) {
+  query.outputs = {{"_gap", value}};
+  Query total = wrap(make(std::move(query)), "_gaps");
+  total.grouped = true;
+  total.outputs[0].value = aggregate(aggregation, {total.outputs[0].value}, numeric_type());
+  return subquery(Kind::scalar, make(std::move(total)), numeric_type());
 }
 
 class GapFinder {
@@ -102,8 +156,11 @@ class GapFinder {
   }
 
   void find(const Expr& expr, Sense sense, std::vector<Gap>& gaps) {
-    if (measures_.compares_measure(expr)) return add_comparison_gaps(expr, sense, gaps);
+    if (measures_.compares_measure(expr)) return find_in_comparison(expr, sense, gaps);
     switch (expr->kind) {
+      case Kind::all_of:
+      case Kind::any_of:
+        return find_in_connective(expr, sense, gaps);
       case Kind::negation:
         return find(expr->args[0], flipped(sense), gaps);
       case Kind::choice:
@@ -112,6 +169,7 @@ class GapFinder {
         return find_behind_column(expr, sense, gaps);
       case Kind::exists:
         if (sense == Sense::when_true) find_worst(*expr->query, gaps);
+        if (sense == Sense::when_false && !expr->query->only_for_nulls) find_nearest(expr, gaps);
         return;
       case Kind::scalar:
         return find_in_scalar(*expr->query, sense, gaps);
@@ -119,8 +177,37 @@ class GapFinder {
       case Kind::window:
         return;
       default:
-        const bool logical = expr->kind == Kind::all_of || expr->kind == Kind::any_of || expr->kind == Kind::is_true;
-        for (const Expr& arg : expr->args) find(arg, logical ? sense : Sense::unknown, gaps);
+        for (const Expr& arg : expr->args) find(arg, expr->kind == Kind::is_true ? sense : Sense::unknown, gaps);
+    }
+  }
+
+  void find_in_comparison(const Expr& comparison, Sense sense, std::vector<Gap>& gaps) {
+    const Relation relation = comparison->op.relation;
+    for (std::size_t side = 0; side < 2; ++side) {
+      const Expr& other = comparison->args[1 - side];
+      const bool asks_equality =
+          relation == Relation::equal || relation == Relation::unequal || relation == Relation::distinct;
+      if (!asks_equality || !(is_truth(other, true) || is_truth(other, false))) continue;
+      return find(comparison->args[side], is_truth(other, relation == Relation::equal) ? sense : flipped(sense), gaps);
+    }
+    add_comparison_gaps(comparison, sense, gaps);
+  }
+
+  void find_in_connective(const Expr& connective, Sense sense, std::vector<Gap>& gaps) {
+    std::vector<bool> has_gap;
+    for (const Expr& arg : connective->args) {
+      std::vector<Gap> inner;
+      find(arg, sense, inner);
+      Exprs reached;
+      for (std::size_t i = 0; !inner.empty() && i < has_gap.size(); ++i) {
+        const Expr& earlier = connective->args[i];
+        if (!is_guard(earlier, has_gap[i], arg)) continue;
+        reached.push_back(negation(is_true(connective->kind == Kind::any_of ? earlier : negation(earlier))));
+      }
+      for (const Gap& gap : inner) {
+        gaps.push_back({reached.empty() ? gap.value : only_if(all_of(reached), gap.value), gap.grows_downwards});
+      }
+      has_gap.push_back(!inner.empty());
     }
   }
 
@@ -170,12 +257,16 @@ class GapFinder {
   // The gap of an EXISTS is that of its worst row.
   void find_worst(Query query, std::vector<Gap>& gaps) const {
     for (const Gap& gap : of_query(query)) {
-      if (gap.value->type->scale != Scale::number) continue;
-      query.outputs = {{"_gap", gap.value}};
-      Query worst = wrap(make(query), "_gaps");
-      worst.grouped = true;
-      worst.outputs[0].value = aggregate("max({0})", {worst.outputs[0].value}, numeric_type());
-      gaps.push_back({subquery(Kind::scalar, make(std::move(worst)), numeric_type())});
+      if (gap.value->type->scale == Scale::number) gaps.push_back({over_rows(query, "max({0})", gap.value)});
+    }
+  }
+
+  // That of a NOT EXISTS is that of the group that comes nearest to its HAVING. No group at all is worst: NaN sorts
+  // last.
+  void find_nearest(const Expr& exists, std::vector<Gap>& gaps) const {
+    Query relaxed = *exists->query;
+    for (const Expr& distance : relax_having(relaxed, measures_)) {
+      gaps.push_back({only_if(negation(exists), over_rows(relaxed, "COALESCE(min({0}), 'NaN')", distance))});
     }
   }
 

@@ -113,12 +113,47 @@ class Identifier {
     } else {
       mark_correlation(query);
       if (!is_identified_by_group(query)) return columns_of(source);
-      inner = query.grouping_sets ? keys_of_grouping_sets(query) : query.keys;
+      inner = query.grouping_sets ? keys_of_grouping_sets(query) : identifying_keys(query, source.alias);
     }
     Exprs values;
     for (const Expr& value : inner) values.push_back(column_of(source.alias, add_output(query, value)));
     source.query = make(std::move(query));
     return values;
+  }
+
+  // GROUP BY d.id, d.budget has the groups of GROUP BY d.id, so there too a budget that is compared with an aggregate
+  // identifies nothing.
+  [[nodiscard]] Exprs identifying_keys(const Query& query, const std::string& alias) const {
+    ColumnNames keys;
+    for (const Expr& key : query.keys) {
+      if (key->kind == Kind::column) keys.insert(name_of(key));
+    }
+    ColumnNames determined;
+    for (const Source* source : leaves_of(query.from)) {
+      if (!source->table) continue;
+      const std::vector<Column>& columns = source->table->columns;
+      const auto is_covered = [&](const Column& of) { return !of.in_key || keys.contains({source->alias, of.sql}); };
+      if (std::ranges::none_of(columns, &Column::in_key) || !std::ranges::all_of(columns, is_covered)) continue;
+      for (const Column& of : columns) {
+        if (!of.in_key) determined.insert({source->alias, of.sql});
+      }
+    }
+    ColumnNames sides;
+    for (const Expr& condition : query.having) collect_sides(condition, false, sides);
+    for (const Output& output : query.outputs) {
+      collect_sides(output.value, compared_.contains({alias, output.name}), sides);
+    }
+    Exprs identifying = query.keys;
+    std::erase_if(identifying, [&](const Expr& key) {
+      return key->kind == Kind::column && determined.contains(name_of(key)) && sides.contains(name_of(key));
+    });
+    return identifying;
+  }
+
+  void collect_sides(const Expr& expr, bool is_side, ColumnNames& sides) const {
+    if (expr->kind == Kind::aggregate) return;
+    if (is_side && expr->kind == Kind::column) sides.insert(name_of(expr));
+    for (const Expr& arg : expr->args) collect_sides(arg, is_side || measures_.compares_measure(expr), sides);
   }
 
   // A key that is NULL differs from one that its set leaves out.

@@ -28,7 +28,7 @@ class PatternFinder {
         add_all(trace_expr(source.call, any_change), cases);
       }
     }
-    add_all(trace_expr(all_of(cases.from.conditions), gains), cases);
+    add_all(trace_conditions(cases.from.conditions, gains), cases);
   }
 
   void add_all(const Traces& traces, const Query& cases) {

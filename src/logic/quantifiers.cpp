@@ -47,11 +47,13 @@ Expr has_no_match(const Query& rows) {
   if (!splits) return negation(has_row(rows, unless_true(when(test, false))));
 
   Exprs parts{negation(has_row(rows, when(test, true)))};
+  Query for_nulls = rows;
+  for_nulls.only_for_nulls = true;
   for (const Expr& operand : core->args) {
     if (without_relabel(operand)->not_null) continue;
     const bool is_outer = operand->pure && !overlap(free_aliases(operand), aliases_of(rows.from));
-    parts.push_back(is_outer ? any_of({negation(is_null(operand)), negation(has_row(rows, truth(true)))})
-                             : negation(has_row(rows, is_null(operand))));
+    parts.push_back(is_outer ? any_of({negation(is_null(operand)), negation(has_row(for_nulls, truth(true)))})
+                             : negation(has_row(for_nulls, is_null(operand))));
   }
   return all_of(parts);
 }

@@ -64,8 +64,9 @@ struct Query {
   std::string name{};     // of a recursion
   std::string clauses{};  // its SEARCH and CYCLE clauses, which add the last outputs
 
-  bool shows_only = false;  // was a top level: its select list has no bearing on which rows it stands for
-  bool focused = false;     // pushing conditions into it would not help
+  bool shows_only = false;      // was a top level: its select list has no bearing on which rows it stands for
+  bool only_for_nulls = false;  // a part of NOT IN that only gives it SQL's NULL rules
+  bool focused = false;         // pushing conditions into it would not help
 
   // Derived by make().
   std::size_t size = 1;
@@ -81,7 +82,7 @@ Source table_source(std::string alias, TablePtr table);
 Source subquery_source(std::string alias, QueryPtr query);
 Source optional_source(Block block);
 
-Expr column_of(const std::string& alias, const Column& column);
+Expr column_of(const std::string& alias, const Column& of);
 Expr column_of(const std::string& alias, const Output& output);
 Exprs columns_of(const Source& source);
 

@@ -19,6 +19,12 @@ Query as_top_level(Query query) {
   query.order = nullptr;
   query.limit = nullptr;
   query.shows_only = true;
+  // So does a set-returning function in the select list: a violation shows its first value, or NULL.
+  for (Output& output : query.outputs) {
+    if (!output.value->returns_set || query.grouped || contains(output.value, Kind::window)) continue;
+    const Query first{.outputs = {output}, .limit = opaque("LIMIT 1", {})};
+    output.value = subquery(Kind::scalar, make(first), output.value->type);
+  }
   return query;
 }
 

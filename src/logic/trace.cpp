@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "logic/guards.h"
 #include "logic/neighbours.h"
 #include "logic/print_sql.h"
 #include "logic/recursion.h"
@@ -57,7 +58,7 @@ Traces trace_block(const Block& block, Interest interest, const Exprs& wanted) {
     leave_block(traces, block, &source, wanted);
     append(all, std::move(traces));
   }
-  Traces nested = trace_expr(all_of(block.conditions), interest);
+  Traces nested = trace_conditions(block.conditions, interest);
   leave_block(nested, block, nullptr, wanted);
   append(all, std::move(nested));
   return all;
@@ -196,12 +197,22 @@ Traces trace_comparison(const Expr& comparison, Interest interest) {
   return all;
 }
 
+Traces trace_argument(const Expr& parent, std::size_t position, Interest interest) {
+  Traces traces = trace_expr(parent->args[position], interest);
+  for (Trace& trace : traces) {
+    if (needs_guard(trace)) add_guard(trace, guard_of(parent, position));
+  }
+  return traces;
+}
+
 // In `x IS NOT NULL OR ...`, as NOT IN gives, the rest only matters where x is NULL.
 Traces trace_alternatives(const Expr& alternatives, Interest interest) {
   Traces all;
   Exprs others_fail;
-  for (const Expr& arg : alternatives->args) {
-    append(all, trace_expr(arg, interest));
+  for (std::size_t i = 0; i < alternatives->args.size(); ++i) {
+    const Expr& arg = alternatives->args[i];
+    append(all, trace_argument(alternatives, i, interest));
+    if (i > 0 && arg->may_fail) continue;
     if (arg->kind == Kind::negation && arg->args[0]->kind == Kind::is_null) others_fail.push_back(arg->args[0]);
   }
   std::erase_if(others_fail, [](const Expr& condition) { return !condition->pure; });
@@ -266,15 +277,21 @@ Traces trace_expr(const Expr& expr, Interest interest) {
       return trace_alternatives(expr, interest);
     case Kind::all_of:
     case Kind::is_true:
-      for (const Expr& arg : expr->args) append(all, trace_expr(arg, interest));
+      for (std::size_t i = 0; i < expr->args.size(); ++i) append(all, trace_argument(expr, i, interest));
       return all;
     default:
       for (std::size_t i = 0; i < expr->args.size(); ++i) {
         const bool is_result = expr->kind == Kind::choice && (i % 2 == 1 || i + 1 == expr->args.size());
-        append(all, trace_expr(expr->args[i], is_result ? interest : any_change));
+        append(all, trace_argument(expr, i, is_result ? interest : any_change));
       }
       return all;
   }
+}
+
+Traces trace_conditions(const Exprs& conditions, Interest interest) {
+  Traces all;
+  for (const Expr& condition : conditions) append(all, trace_expr(condition, interest));
+  return all;
 }
 
 // A match that comes also takes a row of NULLs away, so the join's own columns stay unknown.

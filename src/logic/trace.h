@@ -40,6 +40,7 @@ using Traces = std::vector<Trace>;
 
 Traces trace_query(const Query& query, Interest interest);
 Traces trace_expr(const Expr& expr, Interest interest);
+Traces trace_conditions(const Exprs& conditions, Interest interest);
 // Through the LEFT JOIN that `optional` is in `block`. The traces have no outputs.
 Traces trace_optional(const Block& block, const Source& optional, Interest interest);
 

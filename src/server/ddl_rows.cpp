@@ -102,6 +102,26 @@ void prepare_for_rewrite(Node* statement, Oid table) {
   }
 }
 
+// The server refuses to retype a column that a view names, but not one that it reads as part of a whole row.
+void refuse_retyping(Oid table, const char* column) {
+  const std::string name = pg::quoted(column);
+  for (const Oid member : pg::family_of(table, NoLock)) {
+    for (const Oid view : constraints_on(member)) {
+      const std::optional<Rule> rule = load_rule_if_sound(view);
+      if (!rule || !rule->reads_whole_rows) continue;
+      for (const WatchedTable& watched : rule->tables) {
+        const auto is_column = [&](std::size_t position) { return watched.table->columns[position].sql == name; };
+        if (std::ranges::count(watched.members, member) == 0 || std::ranges::none_of(watched.logged, is_column))
+          continue;
+        throw UserError(
+            sqlstate::feature_not_supported,
+            "cannot alter type of column " + name + ", because constraint \"" + rule->name + "\" reads whole rows",
+            "Disable the constraint meanwhile. The violations that this adds are then tolerated.");
+      }
+    }
+  }
+}
+
 void check_altering(AlterTableStmt* statement) {
   Node* node = pg::as_node(statement);
   const auto table = [&] {
@@ -140,7 +160,10 @@ void check_altering(AlterTableStmt* statement) {
       case AT_SetLogged:
       case AT_SetUnLogged:
       case AT_SetAccessMethod:
-        if (const Oid altered = table(); OidIsValid(altered)) prepare_for_rewrite(node, altered);
+        if (const Oid altered = table(); OidIsValid(altered)) {
+          if (command->subtype == AT_AlterColumnType) refuse_retyping(altered, command->name);
+          prepare_for_rewrite(node, altered);
+        }
         break;
       default:
         break;

@@ -172,6 +172,10 @@ Oid add_constraint(const NewConstraint& wanted) {
       const Rule draft = compile_rule(pg::copy(select.query), declaration, GetUserId());
       require_ownership(draft);
       require_readable(draft);
+      if (draft.views.contains(existing)) {
+        throw UserError(sqlstate::invalid_object_definition, "a constraint cannot read its own view",
+                        "Write the whole definition out. icsimp.constraints has the present one.", 0);
+      }
       if (OidIsValid(existing)) lock_for_change(existing, true);
       lock_out_writers(draft);
       if (OidIsValid(existing)) {

@@ -25,6 +25,7 @@ struct WantedIndex {
   Oid target;
   std::string method;
   std::vector<std::string> keys;
+  std::string predicate;
   std::string reason;
   std::set<Oid> in_use;  // by the plan of the test
 };
@@ -42,14 +43,17 @@ std::string method_for(const logic::Access::Key& key) {
   return "";
 }
 
+std::string without_aliases(const logic::Expr& value) {
+  return logic::to_sql(logic::Rewrite{.on_expr = [](const logic::Expr& expr) {
+    return expr->kind == logic::Kind::column ? logic::constant(expr->text, expr->type) : nullptr;
+  }}(value));
+}
+
 std::string key_sql(const logic::Access::Key& key) {
   // A relabel can change the operator class, as from citext to text.
   const logic::Expr& core = logic::without_relabel(key.value);
   const logic::Expr& value = key.op.family == 0 || key.op.agrees_with(core->type->equality) ? core : key.value;
-  const logic::Expr bare = logic::Rewrite{.on_expr = [](const logic::Expr& expr) {
-    return expr->kind == logic::Kind::column ? logic::constant(expr->text, expr->type) : nullptr;
-  }}(value);
-  return value->kind == logic::Kind::column ? bare->text : "(" + logic::to_sql(bare) + ")";
+  return value->kind == logic::Kind::column ? value->text : "(" + without_aliases(value) + ")";
 }
 
 std::string join(const std::vector<std::string>& parts) {
@@ -83,6 +87,11 @@ bool has_index(const WantedIndex& wanted) {
   });
 }
 
+// The server prints an expression in its own way, so has_index may not recognise it.
+bool starts_with_expression(Oid index) {
+  return pg::OpenRelation(index, AccessShareLock)->rd_index->indkey.values[0] == 0;
+}
+
 // The planner decides whether an index is missing, so partial and expression indexes count.
 void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large,
                std::vector<WantedIndex>& wanted) {
@@ -106,7 +115,8 @@ void advise_on(const enforce::Prepared& test, const std::string& reason, bool on
   if (std::ranges::none_of(reads, is_poor)) return;
   // One missing index can turn the plan round, and so hide the need for another.
   for (const logic::Access& access : accesses) {
-    WantedIndex index{access.table->id, method_for(access.keys[0]), {}, reason, {}};
+    WantedIndex index{access.table->id, method_for(access.keys[0]), {}, "", reason, {}};
+    if (!access.filters.empty()) index.predicate = " WHERE " + without_aliases(logic::all_of(access.filters));
     for (const logic::Access::Key& key : access.keys) index.keys.push_back(key_sql(key));
     for (const enforce::TableRead& read : reads) index.in_use.insert(read.index);
     for (const enforce::TableRead& read : reads) {
@@ -114,7 +124,7 @@ void advise_on(const enforce::Prepared& test, const std::string& reason, bool on
       // An index on a partitioned table covers its partitions, but each inheritance child needs its own.
       const bool is_partition = call(get_rel_relispartition, read.table->relid);
       index.target = read.table->relid;
-      if (has_index(index)) continue;
+      if (has_index(index) || (!is_poor(read) && starts_with_expression(read.index))) continue;
       if (is_partition) index.target = access.table->id;
       wanted.push_back(index);
     }
@@ -141,12 +151,16 @@ std::vector<IndexAdvice> advise(const Rule& rule, bool only_large) {
   // Fewest keys first, since an index that starts with any one key of a lookup serves it.
   std::ranges::stable_sort(wanted, {}, [](const WantedIndex& index) { return index.keys.size(); });
   for (const WantedIndex& index : wanted) {
-    const auto is_covered = [&](const std::string& key) { return covered.contains({index.target, index.method, key}); };
+    const auto is_covered = [&](const std::string& key) {
+      return covered.contains({index.target, index.method, key + index.predicate});
+    };
     if (std::ranges::any_of(index.keys, is_covered)) continue;
-    covered.insert({index.target, index.method, index.keys[0]});
+    covered.insert({index.target, index.method, index.keys[0] + index.predicate});
     const std::string method = index.method == "btree" ? "" : " USING " + index.method;
     advice.push_back(
-        {index.target, "CREATE INDEX ON " + pg::qualified_name(index.target) + method + " (" + join(index.keys) + ")",
+        {index.target,
+         "CREATE INDEX ON " + pg::qualified_name(index.target) + method + " (" + join(index.keys) + ")" +
+             index.predicate,
          index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " + join(index.keys) + "."});
   }
   return advice;

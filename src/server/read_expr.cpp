@@ -98,7 +98,7 @@ logic::Expr Reader::read_expr(Node* node, Scope& scope) {
     }
     case T_RelabelType: {
       const auto* relabel = castNode(RelabelType, node);
-      const logic::Expr arg = read_expr(as_node(relabel->arg), scope);
+      logic::Expr arg = read_expr(as_node(relabel->arg), scope);
       if (call(get_typtype, relabel->resulttype) == TYPTYPE_PSEUDO) return arg;
       return logic::make({.kind = Kind::relabel, .type = schema_.type_of(node), .args = {arg}});
     }
@@ -123,7 +123,7 @@ logic::Expr Reader::read_expr(Node* node, Scope& scope) {
     case T_WindowFunc:
       return read_window(castNode(WindowFunc, node), scope);
     case T_SubLink:
-      return read_sublink(castNode(SubLink, node), scope);
+      return read_sublink_once(castNode(SubLink, node), scope);
     case T_Aggref:
     case T_GroupingFunc: {
       const bool after_grouping = std::exchange(scope.after_grouping, false);
@@ -156,6 +156,7 @@ logic::Expr Reader::read_var(Var* var, Scope& scope) {
 logic::Expr Reader::read_whole_row(Var* var, Scope& scope) {
   const RangeTblEntry* entry = rt_fetch(var->varno, scope.query->rtable);
   const bool is_join = entry->rtekind == RTE_JOIN;
+  reads_whole_rows_ = true;
   Range* range = is_join ? nullptr : &scope.ranges.at(static_cast<int>(var->varno));
   logic::Exprs fields = range ? range->columns : logic::Exprs();
   for (Node* merged : items<Node>(is_join ? entry->joinaliasvars : NIL)) {
@@ -310,6 +311,15 @@ logic::Expr Reader::read_window(WindowFunc* node, Scope& scope) {
   return logic::make(std::move(read));
 }
 
+logic::Expr Reader::read_sublink_once(SubLink* node, Scope& scope) {
+  for (const auto& [earlier, read] : scope.sublinks) {
+    if (call(equal, earlier, node)) return read;
+  }
+  logic::Expr read = read_sublink(node, scope);
+  if (scope.repeats_sublinks) scope.sublinks.emplace_back(node, read);
+  return read;
+}
+
 logic::Expr Reader::read_sublink(SubLink* node, Scope& scope) {
   logic::Query read = read_query(castNode(Query, node->subselect), &scope);
   const SubLinkType kind = node->subLinkType;
@@ -323,7 +333,7 @@ logic::Expr Reader::read_sublink(SubLink* node, Scope& scope) {
     throw UserError(sqlstate::feature_not_supported, "SET (a, b) = (SELECT ...) is not supported here",
                     "Set each column by itself.", offset_of(node->location));
   }
-  if (const logic::Expr in_place = read_sublink_in_place(node, scope, query)) return in_place;
+  if (logic::Expr in_place = read_sublink_in_place(node, scope, query)) return in_place;
 
   logic::Query rows{.from = {{logic::subquery_source(new_alias("found"), query)}}};
   const logic::Exprs outer = std::exchange(sublink_outputs_, logic::columns_of(rows.from.sources[0]));

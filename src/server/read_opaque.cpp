@@ -3,6 +3,7 @@
 #include "server/reader.h"
 
 #include "pg/nodes.h"
+#include "server/failures.h"
 #include "server/volatility.h"
 
 extern "C" {
@@ -143,6 +144,7 @@ logic::Node Reader::read_opaque(Node* node, Scope& scope, List* arguments) {
   logic::Node read{.pattern = split_at_parameters(call(deparse_expression, scalar, nullptr, true, true))};
   if (!IsA(node, TableFunc)) {
     read.type = schema_.type_of(node);
+    read.may_fail = may_fail(scalar);
     read.returns_set = call(expression_returns_set, scalar);
   }
   check_volatility(scalar, read);

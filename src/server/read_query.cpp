@@ -32,13 +32,14 @@ std::vector<std::string> output_names(const Query* query) {
   return plain_names(wanted);
 }
 
-void require_read_only(const Query* query) {
+void require_read_only(const Query* query, bool is_change) {
   if (query->commandType != CMD_SELECT || query->hasModifyingCTE) {
     throw UserError(sqlstate::invalid_object_definition, "a constraint must not write data",
                     "Use a SELECT whose rows are the violations.", 0);
   }
   if (query->rowMarks != NIL) {
-    throw UserError(sqlstate::invalid_object_definition, "a constraint must not lock rows",
+    throw UserError(sqlstate::invalid_object_definition,
+                    is_change ? "a change to be tested must not lock rows" : "a constraint must not lock rows",
                     "Remove FOR UPDATE or FOR SHARE: concurrent writers are checked at commit.", 0);
   }
 }
@@ -166,7 +167,7 @@ Reader::Nested::Nested(Reader& reader) : reader_(reader) {
 
 logic::Query Reader::read_query(Query* query, Scope* parent) {
   const Nested nested(*this);
-  require_read_only(query);
+  require_read_only(query, options_.is_change);
   Scope scope{query, parent};
   if (!query->setOperations) return read_select(scope);
 
@@ -194,6 +195,7 @@ logic::Query Reader::read_select(Scope& scope) {
   }
 
   query.grouped = given->hasAggs || given->groupClause != NIL || given->groupingSets != NIL || given->havingQual;
+  scope.repeats_sublinks = given->groupClause != NIL || given->distinctClause != NIL;
   if (query.grouped) read_grouping(scope, query);
   const std::vector<std::string> names = output_names(given);
   for (TargetEntry* target : visible_targets(given)) {

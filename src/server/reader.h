@@ -23,6 +23,9 @@ class Reader {
     Scope* parent = nullptr;
     std::map<int, Range> ranges{};
     bool after_grouping = false;
+    // The server matches GROUP BY, DISTINCT and ORDER BY with the select list by text, aliases included.
+    bool repeats_sublinks = false;
+    std::vector<std::pair<SubLink*, logic::Expr>> sublinks{};
   };
 
   struct Options {
@@ -39,6 +42,7 @@ class Reader {
   Range read_table(Oid id, bool only, const std::string& alias);
 
   [[nodiscard]] const std::set<Oid>& views() const { return views_; }
+  [[nodiscard]] bool reads_whole_rows() const { return reads_whole_rows_; }
   [[nodiscard]] bool calls_user_code() const { return calls_user_code_; }
   // Whether a dump of the query itself, outside its views, would restore with other operators.
   [[nodiscard]] bool depends_on_search_path() const { return depends_on_search_path_; }
@@ -68,7 +72,7 @@ class Reader {
   logic::Source read_relation(RangeTblEntry* entry, const std::string& alias);
   logic::Source read_cte(RangeTblEntry* entry, Scope& scope, const std::string& alias);
   logic::Source read_function(RangeTblEntry* entry, Scope& scope, const std::string& alias);
-  logic::Expr read_call(Node* call, Scope& scope);
+  logic::Expr read_call(Node* node, Scope& scope);
   void expose_whole_rows(Scope& scope, logic::Block& block);
   std::string new_alias(const char* wanted);
 
@@ -80,6 +84,7 @@ class Reader {
   logic::Expr read_row_comparison(RowCompareExpr* node, Scope& scope);
   logic::Expr read_array_test(ScalarArrayOpExpr* node, Scope& scope);
   logic::Expr read_window(WindowFunc* node, Scope& scope);
+  logic::Expr read_sublink_once(SubLink* node, Scope& scope);
   logic::Expr read_sublink(SubLink* node, Scope& scope);
   logic::Expr read_sublink_in_place(SubLink* node, Scope& scope, const logic::QueryPtr& query);
   logic::Node read_opaque(Node* node, Scope& scope, List* arguments = NIL);
@@ -96,6 +101,7 @@ class Reader {
   int depth_ = 0;
   int open_views_ = 0;
   std::size_t nodes_read_ = 0;
+  bool reads_whole_rows_ = false;
   bool calls_user_code_ = false;
   bool depends_on_search_path_ = false;
 };

@@ -73,6 +73,7 @@ Rule compile_rule(Query* query, Declaration declaration, Oid owner) {
     logic::Query read;
     pg::with_plain_syntax([&] { read = reader.read_query(query); });
     rule.views = reader.views();
+    rule.reads_whole_rows = reader.reads_whole_rows();
     rule.denials = logic::compile_rule(read, rule.declaration.assertion, server_oracle());
     rule.calls_user_code = reader.calls_user_code();
   });

@@ -29,6 +29,7 @@ struct Rule {
   std::vector<WatchedTable> tables;
   std::vector<Oid> members;  // of all its tables, sorted
   std::set<Oid> views;
+  bool reads_whole_rows = false;
   bool calls_user_code = false;
   SchemaReader schema;
 

@@ -87,6 +87,12 @@ bool equal_is_identical(const TypeCacheEntry& entry, Oid collation) {
          DatumGetBool(call(OidFunctionCall1Coll, test, collation, ObjectIdGetDatum(entry.btree_opintype)));
 }
 
+// The server's cache entry for an array type outlives a change to its composite element.
+bool has_unordered_elements(Oid type) {
+  const Oid element = call(get_element_type, type);
+  return OidIsValid(element) && !OidIsValid(call(lookup_type_cache, element, TYPECACHE_LT_OPR)->lt_opr);
+}
+
 std::string type_sql(Oid id) { return call(format_type_with_typemod, id, -1); }
 
 }  // namespace
@@ -116,10 +122,27 @@ logic::Operator SchemaReader::describe(Oid op, Oid collation, Oid operand_type) 
     }
   }
   described.family = btree.family;
-  if (described.relation == logic::Relation::equal && call(op_hashjoinable, op, operand_type)) {
+  // Other types, such as name, compare by a nondeterministic collation but hash their bytes.
+  const auto is_text = [](Oid type) { return type == TEXTOID || type == BPCHAROID; };
+  const bool hashes_agree = !OidIsValid(described.collation) || (is_text(row.oprleft) && is_text(row.oprright));
+  if (described.relation == logic::Relation::equal && hashes_agree && call(op_hashjoinable, op, operand_type)) {
     described.hash_family = membership_of(op, HASH_AM_OID).family;
   }
   return described;
+}
+
+void SchemaReader::note_type(Oid id) {
+  if (!types_used_.insert(id).second || id < FirstNormalObjectId) return;
+  for (const Oid part : {call(getBaseType, id), call(get_element_type, id), call(get_range_subtype, id)}) {
+    if (OidIsValid(part)) note_type(part);
+  }
+  const Oid relation = call(get_typ_typrelid, id);
+  if (!OidIsValid(relation)) return;
+  row_types_.insert(relation);
+  const pg::OpenRelation fields(relation, AccessShareLock);
+  for (int i = 0; i < fields->rd_att->natts; ++i) {
+    if (const Oid field = TupleDescAttr(fields->rd_att, i)->atttypid; OidIsValid(field)) note_type(field);
+  }
 }
 
 logic::TypePtr SchemaReader::type(Oid id, Oid collation) {
@@ -144,7 +167,7 @@ logic::TypePtr SchemaReader::type(Oid id, Oid collation) {
       call(lookup_type_cache, base, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR | TYPECACHE_BTREE_OPFAMILY);
   const bool lacks_collation = !OidIsValid(collation) && call(type_is_collatable, id);
   if (OidIsValid(entry->eq_opr) && OidIsValid(entry->lt_opr) && base != RECORDOID && base != RECORDARRAYOID &&
-      !lacks_collation) {
+      !lacks_collation && !has_unordered_elements(base)) {
     type.equality = describe(entry->eq_opr, collation, base);
     type.less_sql = operator_sql(entry->lt_opr);
     type.equal_is_identical = equal_is_identical(*entry, collation);

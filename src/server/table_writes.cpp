@@ -149,6 +149,8 @@ TableWrites::Values TableWrites::read_row(Query* query, Reader::Scope& scope, co
       if ((TupleDescAttr(relation->rd_att, number - 1)->attgenerated != '\0') != generated) continue;
       if (!is_insert && !generated && !given.contains(number)) continue;
       Node* value = given.contains(number) ? given.at(number) : nullptr;
+      if (query->override == OVERRIDING_USER_VALUE && TupleDescAttr(relation->rd_att, number - 1)->attidentity != '\0')
+        value = nullptr;
       if (!value || IsA(value, SetToDefault)) value = call(build_column_default, relation.get(), of.number);
       if (!value) value = as_node(call(makeNullConst, call(getBaseType, of.type->id), -1, InvalidOid));
       value = predict(value, table, number);
@@ -169,8 +171,12 @@ TableWrites::Write TableWrites::read_write(Query* query) {
   const RangeTblEntry* target = target_of(query);
   const bool is_insert = query->commandType == CMD_INSERT;
   Write write{target->relid, {target->relid}, {}, logic::truth(true), std::nullopt};
-  if (target->inh || target->relkind == RELKIND_PARTITIONED_TABLE)
+  const bool is_partitioned = target->relkind == RELKIND_PARTITIONED_TABLE;
+  if (target->inh || (is_insert && is_partitioned)) {
     write.reached = pg::family_of(target->relid, AccessShareLock);
+  } else if (is_partitioned) {
+    write.reached.clear();
+  }
   Reader::Scope scope{query};
   pg::with_plain_syntax([&] {
     scope.ranges[query->resultRelation] = reader_.read_table(target->relid, false, changed_row);

@@ -60,6 +60,16 @@ bool inspect(Node* node, Findings* findings) {
   return expression_tree_walker(node, pg::callback(inspect), findings);
 }
 
+// As the user wrote it: operators and casts have functions with internal names.
+std::string describe(Node* culprit, Oid function) {
+  if (IsA(culprit, OpExpr)) return std::string("operator ") + pg::call(get_opname, castNode(OpExpr, culprit)->opno);
+  const CoercionForm form = IsA(culprit, FuncExpr) ? castNode(FuncExpr, culprit)->funcformat : COERCE_EXPLICIT_CALL;
+  if (IsA(culprit, CoerceViaIO) || form == COERCE_EXPLICIT_CAST || form == COERCE_IMPLICIT_CAST) {
+    return std::string("the cast to ") + pg::call(format_type_be, pg::call(exprType, culprit));
+  }
+  return std::string("function ") + pg::call(get_func_name, function);
+}
+
 }  // namespace
 
 std::optional<std::size_t> offset_of(int location) {
@@ -79,7 +89,7 @@ Volatility volatility_of(Node* expr) {
     if (!is_mutable) return result;
   }
   std::string what = "this expression";
-  if (OidIsValid(findings.function)) what = std::string("function ") + pg::call(get_func_name, findings.function);
+  if (OidIsValid(findings.function)) what = describe(findings.culprit, findings.function);
   const int location = pg::call(exprLocation, findings.culprit ? findings.culprit : expr);
   result.instability = std::make_shared<const logic::Instability>(logic::Instability{what, offset_of(location)});
   result.is_volatile = findings.is_volatile;

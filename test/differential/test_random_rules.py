@@ -10,6 +10,7 @@ from differential.changes import FORMS
 from differential.grammar.constructs import CONSTRUCTS
 
 SEEDS = range(len(CONSTRUCTS))
+MOST_ROUNDS = 6
 MOST_SHRUNK = 2
 
 
@@ -19,6 +20,12 @@ def outcome(cluster):
     cluster.create_database("differential")
     with contextlib.closing(Campaign(cluster, "differential")) as campaign:
         findings = [finding for seed in SEEDS if (finding := campaign.run(seed))]
+        # A construct that happened to see only one verdict gets more of the seeds that feature it.
+        for first, name in enumerate(CONSTRUCTS):
+            for seed in range(first + len(SEEDS), MOST_ROUNDS * len(SEEDS), len(SEEDS)):
+                if all(campaign.tally["construct", name, verdict] for verdict in ("ACCEPT", "REJECT")):
+                    break
+                findings += filter(None, [campaign.run(seed)])
         reports = [str(campaign.shrink(finding)) for finding in findings[:MOST_SHRUNK]]
         reports += [f"-- seed {finding.seed}: {finding.failure}" for finding in findings[MOST_SHRUNK:]]
     cluster.run("dropdb", "--force", "differential")

@@ -1,4 +1,4 @@
-"""Fixed cases: each is a fault that the random test found, run under every setting that chooses a path."""
+"""Fixed cases: each is a fault that was found, run under every setting that chooses a path."""
 
 import tomllib
 from pathlib import Path

@@ -79,5 +79,12 @@ FROM unnest(ARRAY[$$add_constraint(NULL, 'SELECT 1 FROM item')$$, $$add_constrai
                   $$add_constraint('n', 'SELECT 1 FROM item', NULL)$$, 'drop_constraint(NULL)',
                   'disable_constraint(NULL)', 'enable_constraint(NULL)', 'execute(NULL)']) call;
 
+CREATE TABLE visit (at timestamptz, note text);
+CALL declare_rule('noted', 'SELECT * FROM visit WHERE note IS NULL');
+SELECT fails_with('42P17', $$SELECT icsimp.add_constraint('noted', 'TABLE noted', replace => true)$$);
+SELECT matches((error_of(format('CALL declare_rule(%L, %L)', 'n', 'SELECT 1 FROM visit WHERE ' || condition))).message, culprit)
+FROM (VALUES ($$at + interval '1 day' > at$$, 'operator \+ is not'), ('at::text = note', 'the cast to text is not'))
+  AS cases (condition, culprit);
+
 SELECT * FROM finish();
 ROLLBACK;

@@ -23,5 +23,16 @@ SELECT isnt_empty($$SELECT * FROM icsimp.missing_indexes('orphan')$$, 'indexes t
 SELECT lives_ok(statement, statement) FROM advice;
 SELECT is_empty('SELECT * FROM icsimp.missing_indexes()', 'once the advice is applied, none is left');
 
+CREATE TABLE note (kind text, target text);
+INSERT INTO note VALUES ('doc', 'not a number');
+CALL declare_rule('by_case', $$SELECT * FROM note WHERE
+  CASE kind WHEN 'parent' THEN NOT EXISTS (SELECT FROM parent WHERE id = target::int) END$$);
+CALL declare_rule('by_and', $$SELECT * FROM note WHERE
+  kind = 'child' AND NOT EXISTS (SELECT FROM "Child" WHERE id = target::int)$$);
+CREATE TEMP TABLE guarded_advice AS SELECT * FROM icsimp.missing_indexes();
+SELECT is((SELECT count(*) FROM guarded_advice), 2::bigint, 'each guarded cast needs an index');
+SELECT lives_ok(statement, 'which can be built: ' || statement) FROM guarded_advice;
+SELECT is_empty('SELECT * FROM icsimp.missing_indexes()', 'and which the tests use');
+
 SELECT * FROM finish();
 ROLLBACK;

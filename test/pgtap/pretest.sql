@@ -33,6 +33,8 @@ SELECT is(would_violate('UPDATE item SET price = price + 50 WHERE id = 1'), 'pri
 SELECT fails_with('42601', $$SELECT would_violate('')$$);
 SELECT fails_with('42P02', $$SELECT would_violate('INSERT INTO rev VALUES ($1, $2)')$$);
 SELECT fails_with('0A000', $$SELECT would_violate('DROP TABLE rev')$$);
+SELECT is((error_of($$SELECT would_violate('DELETE FROM rev WHERE s IN (SELECT s FROM sub FOR UPDATE)')$$)).message,
+          'a change to be tested must not lock rows');
 
 SET TRANSACTION READ ONLY;
 SELECT is(would_violate($$INSERT INTO rev VALUES ('f', 'h')$$), 'coauthor_review', 'it works read-only');

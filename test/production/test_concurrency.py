@@ -278,6 +278,7 @@ def test_write_takes_a_readers_lock_on_every_table_of_its_rule(admin, session):
     admin.run("BEGIN; INSERT INTO item_0 VALUES (0, 1)")
     session().accepts("INSERT INTO item_2 VALUES (2, 2)")
     assert session().start("TRUNCATE item_2").blocks(admin)
+    admin.run("COMMIT")
 
 
 @pytest.mark.parametrize("keys, holds_up_others", [(31, False), (33, True)])
@@ -285,3 +286,15 @@ def test_commit_of_many_keys_locks_the_whole_rule(admin, session, keys, holds_up
     declare_accounts(admin)
     admin.run(f"BEGIN; INSERT INTO account SELECT 9 + g, g FROM generate_series(1, {keys}) g; PREPARE TRANSACTION 'p'")
     assert session().start("INSERT INTO account VALUES (4, 'a')").blocks(admin) == holds_up_others
+    admin.run("COMMIT PREPARED 'p'")
+
+
+def test_names_and_texts_that_a_collation_equates_clash(admin, session):
+    admin.run("""CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+                 CREATE TABLE a (x name); CREATE TABLE b (x text)""")
+    admin.declare("apart", "SELECT 1 FROM a, b WHERE a.x = b.x COLLATE any_case")
+    admin.run("BEGIN; INSERT INTO a VALUES ('a'); PREPARE TRANSACTION 'p'")
+    second = session().start("INSERT INTO b VALUES ('A')")
+    assert second.blocks(admin)
+    admin.run("COMMIT PREPARED 'p'")
+    assert second.sqlstate() == REJECTED

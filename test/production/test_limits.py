@@ -23,3 +23,10 @@ def test_table_that_only_a_function_reads_is_not_watched(admin):
     admin.declare("capped", "SELECT 1 FROM item WHERE above(price)")
     admin.accepts("INSERT INTO item VALUES (7); UPDATE cap SET price = 5")
     assert admin.value("SELECT count(*) FROM capped") == 1
+
+
+def test_rows_that_go_at_commit_leave_tolerated_violations(admin):
+    admin.run("CREATE TEMP TABLE parent (id int) ON COMMIT DELETE ROWS; CREATE TEMP TABLE child (parent int)")
+    admin.declare("pg_temp.has_parent", "SELECT 1 FROM child WHERE parent NOT IN (TABLE parent)")
+    admin.accepts("INSERT INTO parent VALUES (1); INSERT INTO child VALUES (1)")
+    assert admin.value("SELECT count(*) FROM has_parent") == 1

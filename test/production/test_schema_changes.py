@@ -245,3 +245,21 @@ def test_table_copied_with_like_has_no_rule(admin):
     admin.run(ACCOUNTS)
     admin.declare("one_email", ONE_EMAIL, "deferred")
     admin.accepts("CREATE TABLE draft (LIKE account INCLUDING ALL); INSERT INTO draft VALUES (1, 'a'), (2, 'a')")
+
+
+def test_column_that_is_read_in_a_whole_row_keeps_its_type(admin):
+    admin.run("CREATE TABLE t (id int PRIMARY KEY, x int); INSERT INTO t VALUES (1, 1)")
+    admin.declare("filled", "SELECT id FROM t WHERE NOT t IS NOT NULL")
+    change = "ALTER TABLE t ALTER x TYPE bigint USING NULL"
+    assert "reads whole rows" in str(admin.fails(change, NOT_SUPPORTED))
+    admin.accepts(f"SELECT icsimp.disable_constraint('filled'); {change}; SELECT icsimp.enable_constraint('filled')")
+    admin.rejects("INSERT INTO t VALUES (2, NULL)")
+
+
+@pytest.mark.parametrize("column_type, value", [("pair", "ROW({})::pair"), ("pair[]", "ARRAY[ROW({})::pair]")])
+def test_composite_type_that_loses_its_ordering(admin, column_type, value):
+    admin.run(f"CREATE TYPE pair AS (a int); CREATE TABLE t (n int, x {column_type})")
+    admin.declare("unset", "SELECT n FROM t WHERE n > 0 AND num_nonnulls(x) = 1")
+    admin.rejects(f"INSERT INTO t VALUES (1, {value.format('1')})")
+    admin.run("ALTER TYPE pair ADD ATTRIBUTE b json")
+    admin.rejects(f"INSERT INTO t VALUES (1, {value.format('1, NULL')})")

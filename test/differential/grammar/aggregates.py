@@ -110,7 +110,10 @@ def grouped(context: Context, dice: Dice, kinds: Sequence[Kind], totals: bool) -
         context.note("aggregate over join")
     key_list = joined(", ", keys).sql
     clause = f" GROUP BY ROLLUP ({key_list})" if form == "grouping sets" else f" GROUP BY {key_list}" if keys else ""
-    witnesses = [witness(key) for key in keys]
+    # A column that is grouped beside its table's primary key does not identify if it is compared with an aggregate.
+    has_id = any(key.sql.endswith(".id") for key in keys)
+    witnesses = [witness(key, Role.UNSURE if has_id and key.stored and not key.sql.endswith(".id") else Role.ALWAYS)
+                 for key in keys]
     if form == "grouping sets":
         witnesses.append(witness(Term(f"grouping({key_list})", Kind.NUMBER), Role.UNSURE))
 
