@@ -17,7 +17,7 @@ METHOD = f"""\
 Variants take turns on the same tables, in rotating order. A cell is the median, ± half the interquartile range.
 Ratios are of medians. icsimp uses the default timing, 'statement', unless noted. A sample may take {SAMPLE_TIMEOUT}.
 The delete is of a parent in the reference workload; in the others a delete cannot violate, so no peer checks it.
-In one group, the overlap rule is written with ranges and has a GiST index."""
+Except under pgbench, the server is confined to one core."""
 
 
 def environment(bed: Testbed) -> dict[str, str]:

@@ -124,6 +124,18 @@ def first_write(bed: Testbed, data: Data, guard: Guard) -> float:
         return bed.seconds(insert(data, f"{data.size}::bigint").statement, connection) * 1e3
 
 
+def first_write_to_a_further_rule(bed: Testbed, data: Data, guard: Guard) -> float:
+    """Milliseconds, once another rule has loaded the library and warmed the server's catalog caches."""
+    bed.use(data, guard)
+    bed.execute("""CREATE TABLE opener (id bigint PRIMARY KEY, boss bigint);
+                   SELECT icsimp.add_constraint('opening', '<- opener(_, Boss), not opener(Boss, _)')""")
+    with bed.guarded(data, guard), bed.new_connection() as connection:
+        connection.cursor().execute("INSERT INTO opener VALUES (1, 1)")
+        seconds = bed.seconds(insert(data, f"{data.size}::bigint").statement, connection)
+    bed.execute("DROP TABLE opener CASCADE")
+    return seconds * 1e3
+
+
 def unconstrained(bed: Testbed, data: Data, guard: Guard, count: int) -> float:
     """Microseconds per row of a table that no rule reads, in a new connection that has also written a guarded row."""
     prepare = "DROP TABLE IF EXISTS bystander; CREATE TABLE bystander (id bigint PRIMARY KEY)"

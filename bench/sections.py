@@ -10,7 +10,7 @@ from bench import samples
 from bench.guards import LABELS, Guard, guards_of
 from bench.results import Result, Series, Target, interleave
 from bench.testbed import Data, Testbed
-from bench.workloads import for_one_group, for_one_key
+from bench.workloads import for_one_key
 
 CONTENDERS = ("bare", "native", "trigger", "icsimp")
 PER_ROW = "µs per row"
@@ -140,7 +140,7 @@ def linear(run: Run) -> Iterator[Result]:
     target = Target(1.5)
     yield at_two_sizes(run, "Bulk insert at ten times the size", sizes, run.guards(["bare", "icsimp"]),
                        partial(samples.insert_select, run.bed, run.data), target)
-    data = Data(for_one_group(run.data.workload), run.data.size // 10)
+    data = Data(for_one_key(run.data.workload), run.data.size // 10)
     yield at_two_sizes(run, "Bulk insert at ten times the size, all in one group", sizes,
                        run.guards(["bare", "icsimp"], data),
                        partial(samples.insert_select, run.bed, data, one_key=True), target)
@@ -172,6 +172,10 @@ def connect(run: Run) -> Iterator[Result]:
     series = run.compare(partial(samples.first_write, run.bed, run.data))
     yield (run.result("First write of a new connection", "ms", series)
            .difference("icsimp - bare table", "icsimp", "bare", Target(2)))
+    if run.guards(["icsimp"]):
+        series = run.compare(partial(samples.first_write_to_a_further_rule, run.bed, run.data), ["bare", "icsimp"])
+        yield (run.result("First write under a further constraint", "ms", series)
+               .difference("icsimp - bare table", "icsimp", "bare", Target(2)))
 
 
 def bystander(run: Run) -> Iterator[Result]:

@@ -9,6 +9,7 @@ import contextlib
 import os
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Iterator
 
 from bench.guards import Guard
@@ -53,6 +54,15 @@ class Testbed:
         self.connection = cluster.connect()
         self.schema = "public"
         self._loaded: dict[str, str] = {}  # The script that made each schema.
+        self._cores = os.sched_getaffinity(0)
+        self._confine({min(self._cores)})
+
+    def _confine(self, cores: set[int]) -> None:
+        """One session runs on one core. Otherwise its speed depends on where the WAL writer happens to be woken."""
+        postmaster = (Path(self.execute("SHOW data_directory").fetchone()[0]) / "postmaster.pid").read_text().split()[0]
+        for pid in (0, int(postmaster), *(pid for pid, in self.execute("SELECT pid FROM pg_stat_activity"))):
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(pid, cores)
 
     def execute(self, sql: str) -> Any:
         cursor = self.connection.cursor()
@@ -114,13 +124,15 @@ class Testbed:
 
     @contextlib.contextmanager
     def durable(self) -> Iterator[None]:
-        """Commits wait for the disk."""
+        """Commits wait for the disk, and all cores are used."""
         self.flush()
+        self._confine(self._cores)
         self._set_durability("on")
         try:
             yield
         finally:
             self._set_durability("off")
+            self._confine({min(self._cores)})
 
     def _set_durability(self, state: str) -> None:
         self.cluster.configure({"fsync": state, "synchronous_commit": state})

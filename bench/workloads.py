@@ -9,7 +9,7 @@ take the weakest lock that closes the race. Advisory locks use 4,096 buckets, or
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -199,12 +199,3 @@ WORKLOADS = {workload.name: workload for workload in (REFERENCE, OVERLAP, quota(
 def for_one_key(workload: Workload) -> Workload:
     """The same tables, under a rule that lets one key take any number of rows."""
     return quota(10**9) if workload.name == "quota" else workload
-
-
-def for_one_group(workload: Workload) -> Workload:
-    """As for_one_key(), with an index that suits a crowded room: a B-tree bounds only one end of a period."""
-    if workload is not OVERLAP:
-        return for_one_key(workload)
-    return replace(workload, indexes="CREATE INDEX ON booking USING gist (room, tstzrange(starts, ends))", rule="""
-        SELECT a.id, b.id FROM booking a JOIN booking b ON b.room = a.room AND b.id <> a.id
-        WHERE tstzrange(a.starts, a.ends) && tstzrange(b.starts, b.ends)""")
