@@ -1,6 +1,7 @@
 #include "enforce/direct_probe.h"
 
 #include "enforce/direct_plan.h"
+#include "enforce/scan_window.h"
 #include "pg/nodes.h"
 
 extern "C" {
@@ -47,12 +48,16 @@ struct Step {
   Relation index;
   IndexScanDesc scan;
   Buffer visibility_map;
+  ScanWindow* window;
+  std::uint64_t rows_read;
 
   bool started;
   bool needs_outer;
   bool has_match;
   TupleTableSlot* current;  // the first row of a group, or the NULLs that stand in for a missing match
 };
+
+std::span<ScanKeyData> keys_of(const Step* step) { return {step->keys, static_cast<std::size_t>(step->key_count)}; }
 
 }  // namespace
 
@@ -133,6 +138,7 @@ struct DirectProbe::Machine {
     step->match = ExecInitQual(adapt(recheck), nullptr);
     step->table_slot =
         MakeSingleTupleTableSlot(CreateTupleDescCopyConstr(RelationGetDescr(table)), table_slot_callbacks(table));
+    step->window = make_window(step->plan, table, index, keys_of(step));
     index_close(index, NoLock);
     table_close(table, NoLock);
     scans = lappend(scans, step);
@@ -190,10 +196,17 @@ struct DirectProbe::Machine {
     if (!step->scan) {
       step->table = table_open(step->table_id, NoLock);
       step->index = index_open(step->index_id, AccessShareLock);
-      step->scan = index_beginscan(step->table, step->index, snapshot, step->key_count, 0);
+    }
+    const WindowScan scan{step->table,      step->index, snapshot,
+                          step->table_slot, parameters,  std::exchange(step->rows_read, 0)};
+    const std::span<ScanKeyData> keys = step->window ? narrow_scan(step->window, scan) : keys_of(step);
+    const auto key_count = static_cast<int>(keys.size());
+    if (step->scan && step->scan->numberOfKeys != key_count) index_endscan(std::exchange(step->scan, nullptr));
+    if (!step->scan) {
+      step->scan = index_beginscan(step->table, step->index, snapshot, key_count, 0);
       step->scan->xs_want_itup = step->index_slot != nullptr;
     }
-    index_rescan(step->scan, step->keys, step->key_count, nullptr, 0);
+    index_rescan(step->scan, keys.data(), key_count, nullptr, 0);
   }
 
   bool next_from_index_alone(Step* step) const {
@@ -222,6 +235,7 @@ struct DirectProbe::Machine {
     step->context->ecxt_scantuple = step->table_slot;
     while (step->index_slot ? next_from_index_alone(step)
                             : index_getnext_slot(step->scan, ForwardScanDirection, step->table_slot)) {
+      ++step->rows_read;
       if (!step->scan->xs_recheck || ExecQualAndReset(step->match, step->context)) return true;
       CHECK_FOR_INTERRUPTS();
     }
@@ -303,6 +317,8 @@ struct DirectProbe::Machine {
     for (int i = 0; i < list_length(scans); ++i) {
       auto* step = static_cast<Step*>(list_nth(scans, i));
       if (!step->scan) continue;
+      if (step->window) forget_group(step->window);
+      step->rows_read = 0;
       ExecClearTuple(step->table_slot);
       if (BufferIsValid(step->visibility_map)) ReleaseBuffer(std::exchange(step->visibility_map, InvalidBuffer));
       index_endscan(std::exchange(step->scan, nullptr));

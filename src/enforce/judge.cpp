@@ -113,10 +113,12 @@ class DenialJudge {
   // The first query is free, so that one row never leads to a full comparison unless it finds violations.
   bool spend(Prepared& query, Row parameters, int runs = 1) {
     if (post_test_choice == choose_simplified || std::exchange(is_first_, false)) return true;
-    spent_ += runs * query.cost(parameters);
+    const Prepared::Cost cost = query.cost(parameters);
+    spent_ += runs * cost.estimate;
+    if (!cost.is_well_indexed || &query == &denial_.lookup) spent_avoidably_ += runs * cost.estimate;
     if (spent_ < min_cost_to_compare) return true;
     if (!budget_) budget_ = denial_.cases.cost({});
-    return spent_ < *budget_;
+    return (budget_->may_be_quadratic ? spent_avoidably_ : spent_) < budget_->estimate;
   }
 
   void compare_all() {
@@ -147,7 +149,8 @@ class DenialJudge {
   bool probe_had_rows_ = false;
   bool is_first_ = true;
   double spent_ = 0;
-  std::optional<double> budget_;
+  double spent_avoidably_ = 0;  // without the probes that no join could do better than
+  std::optional<Prepared::Cost> budget_;
 };
 
 }  // namespace

@@ -16,6 +16,7 @@ enum class Counter {
   pre_tests,
   probes,
   direct_probes,
+  narrowed_scans,
   case_lookups,
   full_comparisons,
   commit_validations,
@@ -24,15 +25,10 @@ enum class Counter {
   compilations,
 };
 
-inline constexpr std::array counter_names{"pre_tests",
-                                          "probes",
-                                          "direct_probes",
-                                          "case_lookups",
-                                          "full_comparisons",
-                                          "commit_validations",
-                                          "commit_validations_skipped",
-                                          "plans",
-                                          "compilations"};
+inline constexpr std::array counter_names{
+    "pre_tests",    "probes",           "direct_probes",      "narrowed_scans",
+    "case_lookups", "full_comparisons", "commit_validations", "commit_validations_skipped",
+    "plans",        "compilations"};
 inline std::array<std::int64_t, counter_names.size()> counters{};
 
 inline void count(Counter counter) { ++counters[static_cast<std::size_t>(counter)]; }

@@ -143,6 +143,14 @@ void for_each_node(Plan* node, const std::function<void(Plan*)>& action) {
   for_each_node(node->righttree, action);
 }
 
+bool has_node(const PlannedStmt* plan, const std::function<bool(const Plan*)>& test) {
+  bool found = false;
+  const auto look = [&](const Plan* node) { found = found || test(node); };
+  for_each_node(plan->planTree, look);
+  for (Plan* subplan : items<Plan>(plan->subplans)) for_each_node(subplan, look);
+  return found;
+}
+
 bool has_parameter(Node* node, void* context) {
   return node && (IsA(node, Param) || expression_tree_walker(node, pg::callback(has_parameter), context));
 }
@@ -200,6 +208,23 @@ std::vector<TableRead> reads_of(const PlannedStmt* plan) {
     if (!wants_any_row(subplan)) for_each_node(subplan, add);
   }
   return found;
+}
+
+bool tests_pairs(const PlannedStmt* plan) {
+  return has_node(plan, [](const Plan* node) {
+    if (!IsA(node, NestLoop) && !IsA(node, HashJoin) && !IsA(node, MergeJoin)) return false;
+    const auto* join = reinterpret_cast<const Join*>(node);
+    return !join->inner_unique && (IsA(node, NestLoop) || join->joinqual != NIL);
+  });
+}
+
+bool filters_by_equality(const PlannedStmt* plan) {
+  return has_node(plan, [](const Plan* node) {
+    return std::ranges::any_of(items<Node>(node->qual), [](Node* condition) {
+      return IsA(condition, OpExpr) && call(get_mergejoin_opfamilies, castNode(OpExpr, condition)->opno) != NIL &&
+             call(has_parameter, condition, nullptr);
+    });
+  });
 }
 
 Extent widest_read(const PlannedStmt* plan) {

@@ -28,4 +28,9 @@ struct TableRead {
 std::vector<TableRead> reads_of(const PlannedStmt* plan);
 Extent widest_read(const PlannedStmt* plan);
 
+// Whether a join tests pairs of rows. One crowded key then makes it quadratic, which no estimate foresees.
+bool tests_pairs(const PlannedStmt* plan);
+// Whether an equality with a parameter is left to a filter, for lack of an index.
+bool filters_by_equality(const PlannedStmt* plan);
+
 }  // namespace icsimp::enforce

@@ -36,6 +36,8 @@ struct Prepared::Plan {
   std::vector<std::pair<Oid, BlockNumber>> sizes;
   TransactionId xmin = TransactionXmin;
   bool uses_indexes_only = false;
+  bool is_well_indexed = false;
+  bool may_be_quadratic = false;
   std::uint64_t uses = 0;
 
   bool is_outdated() {
@@ -85,6 +87,8 @@ Prepared::Plan& Prepared::plan_for(Row parameters) {
   const pg::Scratch scratch;
   const PlannedStmt* statement = plan(fresh->sql, parameters_, reach_);
   fresh->uses_indexes_only = reach_ == Reach::near_change && widest_read(statement) != Extent::whole;
+  fresh->is_well_indexed = fresh->uses_indexes_only && !filters_by_equality(statement);
+  fresh->may_be_quadratic = tests_pairs(statement);
   for (const RangeTblEntry* entry : pg::items<RangeTblEntry>(statement->rtable)) {
     if (entry->rtekind == RTE_RELATION) fresh->sizes.emplace_back(entry->relid, pg::pages_of(entry->relid));
   }
@@ -118,11 +122,14 @@ void Prepared::finish() {
   }
 }
 
-double Prepared::cost(Row parameters) {
+Prepared::Cost Prepared::cost(Row parameters) {
   const Plan& chosen = plan_for(parameters);
-  const double estimate = chosen.statement->planTree->total_cost;
-  if (chosen.direct && use_direct_probes) return estimate / (2 * cached_lookup_discount);
-  return executor_start_cost + (chosen.uses_indexes_only ? estimate / cached_lookup_discount : estimate);
+  const double planned = chosen.statement->planTree->total_cost;
+  const double estimate =
+      chosen.direct && use_direct_probes
+          ? planned / (2 * cached_lookup_discount)
+          : executor_start_cost + (chosen.uses_indexes_only ? planned / cached_lookup_discount : planned);
+  return {estimate, chosen.is_well_indexed, chosen.may_be_quadratic};
 }
 
 // Rows are pulled, not pushed to a receiver, so that `action` has no C frames above it.

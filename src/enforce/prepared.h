@@ -22,8 +22,12 @@ class Prepared {
   // Releases what may_have_rows keeps open from one call to the next.
   void finish();
 
-  // Of one run, in the planner's units.
-  double cost(Row parameters);
+  struct Cost {
+    double estimate;       // of one run, in the planner's units
+    bool is_well_indexed;  // it reads no row that a join on its equalities would not
+    bool may_be_quadratic;
+  };
+  Cost cost(Row parameters);
 
   [[nodiscard]] const logic::Query& query() const { return query_; }
   [[nodiscard]] const Types& parameters() const { return parameters_; }

@@ -54,6 +54,10 @@ PostTest derive_post_test(const UpdatePattern& pattern, const std::vector<std::s
   const Rewrite from_row = row_as_parameters(*pattern.table, logged);
   PostTest test;
   Lifter lifter(traced_aliases(pattern.near));
+  // Equalities get the first parameters, so that sorted probes come group by group.
+  for (const Expr& condition : pattern.cases.from.conditions) {
+    if (is_link(condition)) lifter.rewrite()(condition);
+  }
   test.probe.from = lifter.rewrite()(pattern.cases.from);
   test.deciding = lifter.values().size();
   for (const Output& output : pattern.cases.outputs) {
