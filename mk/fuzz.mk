@@ -7,8 +7,7 @@ FUZZ_OBJECTS = $(FUZZ_SOURCES:%.cpp=build/fuzz/%.o)
 FUZZ_FLAGS = -std=c++20 -O1 -g -Isrc -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
 
 .PHONY: fuzz
-fuzz: build-packages
-	@command -v $(FUZZ_CXX) >/dev/null || { echo "libFuzzer needs the packages clang and libclang-rt-dev." >&2; exit 1; }
+fuzz: fuzz-packages
 	@$(MAKE) $(IN_PARALLEL) -s build/fuzz/parsers
 	@mkdir -p build/fuzz/corpus
 	build/fuzz/parsers -max_total_time=$(FUZZ_SECONDS) -timeout=10 -print_funcs=0 -dict=test/fuzz/parsers.dict \

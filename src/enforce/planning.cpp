@@ -159,7 +159,7 @@ bool has_parameter(Node* node, void* context) {
 // the changed row is one more condition on the table, which the planner orders by cost.
 void put_joins_last(Plan* node) {
   std::vector<Node*> conditions = items<Node>(node->qual);
-  std::ranges::stable_partition(conditions, [](Node* condition) {
+  std::stable_partition(conditions.begin(), conditions.end(), [](Node* condition) {
     // The planner puts subqueries last, and they may need the joins as guards in turn.
     return !call(contain_subplans, condition) &&
            (!call(has_parameter, condition, nullptr) || !call(contain_leaked_vars, condition));

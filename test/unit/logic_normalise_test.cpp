@@ -23,10 +23,10 @@ class Normalise : public testing::Test {
 };
 
 TEST_F(Normalise, NotInKeepsItsNullRules) {
-  EXPECT_EQ(
-      to_sql(expand_quantifiers(select({table_source("t", t)}, {negation(in_u(col("t", "k")))}))),
-      "SELECT FROM t t WHERE (NOT (EXISTS (SELECT FROM u u WHERE (t.k = u.k)))) AND "
-      "(NOT (EXISTS (SELECT FROM u u WHERE (t.k IS NULL)))) AND (NOT (EXISTS (SELECT FROM u u WHERE (u.k IS NULL))))");
+  EXPECT_EQ(to_sql(expand_quantifiers(select({table_source("t", t)}, {negation(in_u(col("t", "k")))}))),
+            "SELECT FROM t t WHERE (NOT (EXISTS (SELECT FROM u u WHERE (t.k = u.k)))) AND "
+            "((NOT (t.k IS NULL)) OR (NOT (EXISTS (SELECT FROM u u)))) AND "
+            "(NOT (EXISTS (SELECT FROM u u WHERE (u.k IS NULL))))");
 }
 
 TEST_F(Normalise, NestedNotInGrowsLinearly) {
