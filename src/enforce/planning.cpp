@@ -155,17 +155,28 @@ bool has_parameter(Node* node, void* context) {
   return node && (IsA(node, Param) || expression_tree_walker(node, pg::callback(has_parameter), context));
 }
 
-// In the rule, a table's own conditions come before its joins, and may be what makes them safe. In a test, a join with
-// the changed row is one more condition on the table, which the planner orders by cost.
-void put_joins_last(Plan* node) {
-  std::vector<Node*> conditions = items<Node>(node->qual);
-  std::stable_partition(conditions.begin(), conditions.end(), [](Node* condition) {
-    // The planner puts subqueries last, and they may need the joins as guards in turn.
-    return !call(contain_subplans, condition) &&
-           (!call(has_parameter, condition, nullptr) || !call(contain_leaked_vars, condition));
+bool reads_subquery(Node* node, void* context) {
+  if (!node) return false;
+  return IsA(node, SubPlan) || (IsA(node, Param) && castNode(Param, node)->paramkind == PARAM_EXEC) ||
+         expression_tree_walker(node, pg::callback(reads_subquery), context);
+}
+
+void put_last(List* list, const std::function<bool(Node*)>& is_late) {
+  std::vector<Node*> conditions = items<Node>(list);
+  std::stable_partition(conditions.begin(), conditions.end(), std::not_fn(is_late));
+  for (int i = 0; i < list_length(list); ++i) lfirst(list_nth_cell(list, i)) = conditions[static_cast<std::size_t>(i)];
+}
+
+// In the rule, a table's own conditions come before its joins and subqueries, and may be what makes them safe. With the
+// changed row as parameters they all look alike to the planner, which orders them by cost.
+void put_guards_first(Plan* node) {
+  put_last(node->qual, [](Node* condition) {
+    return call(contain_subplans, condition) ||
+           (call(has_parameter, condition, nullptr) && call(contain_leaked_vars, condition));
   });
-  for (std::size_t i = 0; i < conditions.size(); ++i)
-    lfirst(list_nth_cell(node->qual, static_cast<int>(i))) = conditions[i];
+  if (!IsA(node, Result)) return;
+  put_last(reinterpret_cast<List*>(castNode(Result, node)->resconstantqual),
+           [](Node* condition) { return call(reads_subquery, condition, nullptr); });
 }
 
 }  // namespace
@@ -195,8 +206,8 @@ PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach) 
     narrowest = widest_read(planned);
   }
   if (!best) best = plan_with(query, sql, Access::any);
-  for_each_node(best->planTree, put_joins_last);
-  for (Plan* subplan : items<Plan>(best->subplans)) for_each_node(subplan, put_joins_last);
+  for_each_node(best->planTree, put_guards_first);
+  for (Plan* subplan : items<Plan>(best->subplans)) for_each_node(subplan, put_guards_first);
   return best;
 }
 

@@ -101,12 +101,16 @@ class AccessFinder {
 };
 
 // A test can enter an outer join from either side.
-void join_inner(const Block& block, Block& joined) {
+void join_inner(const Block& block, Block& joined, Exprs& own_conditions) {
+  for (const Source& source : block.sources) {
+    std::ranges::copy_if(block.conditions, std::back_inserter(own_conditions),
+                         [&](const Expr& condition) { return source.table && is_over(condition, {source.alias}); });
+  }
   joined.conditions.insert(joined.conditions.end(), block.conditions.begin(), block.conditions.end());
   for (const Source& source : block.sources) {
     if (source.sides.empty()) joined.sources.push_back(source);
     if (source.kind == From::full) add_condition(joined.conditions, source.call);
-    for (const Block& side : source.sides) join_inner(side, joined);
+    for (const Block& side : source.sides) join_inner(side, joined, own_conditions);
   }
 }
 
@@ -123,8 +127,9 @@ std::vector<Access> accesses_of(const Query& query) {
             [&](const Block& block) {
               if (sides.contains(&block)) return;
               Block joined{};
-              join_inner(block, joined);
-              AccessFinder(joined, has_outer_join(block) ? Exprs() : block.conditions, found).run();
+              Exprs own_conditions;
+              join_inner(block, joined, own_conditions);
+              AccessFinder(joined, std::move(own_conditions), found).run();
             }}(query);
   return found;
 }

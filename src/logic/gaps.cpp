@@ -74,38 +74,76 @@ bool is_guard(const Expr& earlier, bool has_gap, const Expr& later) {
   const auto is_zero = [](const Expr& arg) {
     return free_aliases(arg).empty() && arg->pure && (to_sql(arg) == "0" || to_sql(arg).starts_with("(0)::"));
   };
-  return later->may_fail && (!has_gap || std::ranges::any_of(earlier->args, is_zero)) &&
+  bool may_fail = false;
+  Visit{.on_expr = [&](const Expr& expr) {
+    may_fail = may_fail || expr->may_fail;
+    return !may_fail;
+  }}(later);
+  return may_fail && (!has_gap || std::ranges::any_of(earlier->args, is_zero)) &&
          overlap(terms_of(earlier), terms_of(later));
 }
 
-// Takes the comparisons with aggregates out of HAVING, and returns how far a row is from meeting each.
-Exprs relax_having(Query& query, const Measures& measures) {
+// How far a row is from meeting each comparison with an aggregate in `condition`.
+void add_distances(const Expr& condition, bool wanted, const Measures& measures, Exprs& distances) {
+  if (condition->kind == Kind::negation) return add_distances(condition->args[0], !wanted, measures, distances);
+  if (!condition->may_fail && (condition->kind == Kind::all_of || condition->kind == Kind::any_of)) {
+    for (const Expr& arg : condition->args) add_distances(arg, wanted, measures, distances);
+  }
+  if (!measures.compares_measure(condition)) return;
+  std::vector<Gap> gaps;
+  add_comparison_gaps(condition, wanted ? Sense::when_false : Sense::when_true, gaps);
+  if (gaps.size() != 1) return;
+  distances.push_back(opaque("CASE WHEN {0} THEN '-Infinity' ELSE {1} END",
+                             {wanted ? condition : negation(condition), gaps[0].value}, numeric_type()));
+}
+
+// In WHERE, an equality with an aggregate picks a row, such as the latest, and sets no limit.
+bool sets_a_limit(const Expr& condition) {
+  const Relation relation = (condition->kind == Kind::negation ? condition->args[0] : condition)->op.relation;
+  return mirrored(relation) != relation;
+}
+
+// Takes out the conditions that have distances, and returns those.
+Exprs relax_conditions(Exprs& conditions, bool is_having, const Measures& measures) {
   Exprs distances;
-  // HAVING may be what makes an expression safe.
-  if (std::ranges::any_of(query.outputs, [](const Output& output) { return output.value->may_fail; })) return distances;
-  if (is_identified_by_group(query)) {
-    for (std::size_t i = query.having.size(); i-- > 0;) {
-      const Expr condition = query.having[i];
-      std::vector<Gap> gaps;
-      if (measures.compares_measure(condition)) add_comparison_gaps(condition, Sense::when_false, gaps);
-      if (gaps.size() == 1) {
-        distances.push_back(
-            opaque("CASE WHEN {0} THEN '-Infinity' ELSE {1} END", {condition, gaps[0].value}, numeric_type()));
-        query.having.erase(query.having.begin() + static_cast<std::ptrdiff_t>(i));
-      }
-      if (condition->may_fail) break;
-    }
-  } else if (is_plain(query) && !all_of(query.from.conditions)->may_fail) {
-    for (Source& source : query.from.sources) {
-      if (!source.query) continue;
-      Query inner = *source.query;
-      for (const Expr& distance : relax_having(inner, measures)) {
-        distances.push_back(column_of(source.alias, add_output(inner, distance)));
-      }
-      source.query = make(std::move(inner));
-    }
+  Exprs kept;
+  Exprs removed;
+  for (const Expr& condition : conditions) {
+    Exprs guards = removed;
+    std::erase_if(guards, [&](const Expr& earlier) { return !is_guard(earlier, false, condition); });
+    Exprs own;
+    if (is_having || sets_a_limit(condition)) add_distances(condition, true, measures, own);
+    for (const Expr& distance : own) distances.push_back(guards.empty() ? distance : only_if(all_of(guards), distance));
+    const bool loses_its_guard = !guards.empty() && measures.is_measure(condition);
+    (own.empty() && !loses_its_guard ? kept : removed).push_back(condition);
+  }
+  conditions = std::move(kept);
+  return distances;
+}
+
+// The same for all the groups and rows that an EXISTS looks for.
+Exprs relax(Query& query, const Measures& measures) {
+  // The conditions may be what makes these safe.
+  const auto is_risky = [&](const Expr& expr) { return expr->may_fail && measures.is_measure(expr); };
+  if (std::ranges::any_of(query.outputs, is_risky, &Output::value)) return {};
+  query.distinct = false;
+  if (is_identified_by_group(query)) return relax_conditions(query.having, true, measures);
+  if (!is_plain(query)) return {};
+  const bool needs_having = std::ranges::any_of(query.from.conditions, is_risky);
+  Exprs distances = relax_conditions(query.from.conditions, false, measures);
+  for (Source& source : query.from.sources) {
+    if (!source.query || needs_having) continue;
+    Query inner = *source.query;
+    const Exprs found = relax(inner, measures);
+    for (const Expr& distance : found) distances.push_back(column_of(source.alias, add_output(inner, distance)));
+    if (!found.empty()) source.query = make(std::move(inner));
   }
   return distances;
+}
+
+// Which makes no difference to EXISTS.
+bool is_limit_of_one(const Expr& limit) {
+  return limit && (to_sql(limit) == "LIMIT 1" || to_sql(limit) == "LIMIT (1)::bigint");
 }
 
 Expr over_rows(Query query, const char* aggregation, const Expr& value) {
@@ -265,7 +303,8 @@ class GapFinder {
   // last.
   void find_nearest(const Expr& exists, std::vector<Gap>& gaps) const {
     Query relaxed = *exists->query;
-    for (const Expr& distance : relax_having(relaxed, measures_)) {
+    if (is_limit_of_one(relaxed.limit)) relaxed.limit = relaxed.order = nullptr;
+    for (const Expr& distance : relax(relaxed, measures_)) {
       gaps.push_back({only_if(negation(exists), over_rows(relaxed, "COALESCE(min({0}), 'NaN')", distance))});
     }
   }

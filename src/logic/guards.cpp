@@ -7,12 +7,7 @@
 namespace icsimp::logic {
 namespace {
 
-bool fails_on_outer_rows(const Expr& expr, const Trace& trace) {
-  return expr->may_fail && !within(free_aliases(expr), traced_aliases(trace.near));
-}
-
-}  // namespace
-
+// What holds whenever an argument is evaluated.
 Expr guard_of(const Expr& parent, std::size_t position) {
   Exprs reached;
   for (std::size_t i = 0; i < position; ++i) {
@@ -26,16 +21,25 @@ Expr guard_of(const Expr& parent, std::size_t position) {
   return all_of(reached);
 }
 
-bool needs_guard(const Trace& trace) {
-  return std::ranges::any_of(trace.near.conditions,
-                             [&](const Expr& condition) { return fails_on_outer_rows(condition, trace); });
-}
+}  // namespace
 
-void add_guard(Trace& trace, const Expr& guard) {
+void add_guard(Trace& trace, const Expr& parent, std::size_t position) {
+  const bool is_case = parent->kind == Kind::choice;
+  if (!is_case && std::ranges::none_of(trace.near.conditions, &Node::may_fail)) return;
+  const Expr guard = guard_of(parent, position);
   if (is_truth(guard, true)) return;
+  // A CASE also guards against overflow, in any computation on a column that it tests.
+  ColumnNames tested;
+  if (is_case && guard->pure) collect_columns(guard, tested);
+  const auto fails_on_outer_rows = [&](const Expr& expr) {
+    ColumnNames read;
+    if (contains(expr, Kind::opaque)) collect_columns(expr, read);
+    return std::ranges::any_of(read, [&](const ColumnName& name) { return tested.contains(name); }) ||
+           (expr->may_fail && !within(free_aliases(expr), traced_aliases(trace.near)));
+  };
   Exprs guarded;
   for (const Expr& condition : trace.near.conditions) {
-    if (!fails_on_outer_rows(condition, trace)) {
+    if (!fails_on_outer_rows(condition)) {
       guarded.push_back(condition);
     } else if (!guard->pure) {
       trace.obstacle = "an expression that can fail, in a CASE that tests a subquery or an aggregate";
@@ -43,7 +47,7 @@ void add_guard(Trace& trace, const Expr& guard) {
       // Guarded by themselves, the operands can still be indexed.
       Exprs operands = condition->args;
       for (Expr& operand : operands) {
-        if (fails_on_outer_rows(operand, trace)) operand = only_if(guard, operand);
+        if (fails_on_outer_rows(operand)) operand = only_if(guard, operand);
       }
       guarded.push_back(operands == condition->args ? only_if(guard, condition) : with_args(condition, operands));
     } else {

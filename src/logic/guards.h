@@ -6,13 +6,7 @@
 // expression out of its place must take the guard along.
 namespace icsimp::logic {
 
-// What holds whenever the argument at `position` of a CASE, AND or OR is evaluated.
-Expr guard_of(const Expr& parent, std::size_t position);
-
-// For a trace out of an argument that has this guard.
-void add_guard(Trace& trace, const Expr& guard);
-
-// Whether a trace has anything for a guard to protect.
-bool needs_guard(const Trace& trace);
+// For a trace out of the argument at `position` of `parent`.
+void add_guard(Trace& trace, const Expr& parent, std::size_t position);
 
 }  // namespace icsimp::logic

@@ -6,6 +6,13 @@
 namespace icsimp::logic {
 namespace {
 
+// `x IS NOT NULL OR NOT EXISTS ...` repeats what the rest of its NOT IN or ALL reads, but outside the comparison.
+bool is_null_rule(const Expr& expr) {
+  if (expr->kind != Kind::any_of || expr->args.size() != 2 || expr->args[1]->kind != Kind::negation) return false;
+  const Expr& rows = expr->args[1]->args[0];
+  return rows->query && rows->query->only_for_nulls;
+}
+
 class Identifier {
  public:
   explicit Identifier(const Measures& measures) : measures_(measures) {}
@@ -36,6 +43,7 @@ class Identifier {
 
   void mark(const Expr& condition) {
     Visit{.on_expr = [&](const Expr& expr) {
+      if (is_null_rule(expr)) return false;
       if (expr->kind == Kind::column) read_.insert(name_of(expr));
       if (!measures_.compares_measure(expr)) return true;
       mark_correlation(expr);

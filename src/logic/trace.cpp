@@ -199,9 +199,7 @@ Traces trace_comparison(const Expr& comparison, Interest interest) {
 
 Traces trace_argument(const Expr& parent, std::size_t position, Interest interest) {
   Traces traces = trace_expr(parent->args[position], interest);
-  for (Trace& trace : traces) {
-    if (needs_guard(trace)) add_guard(trace, guard_of(parent, position));
-  }
+  for (Trace& trace : traces) add_guard(trace, parent, position);
   return traces;
 }
 

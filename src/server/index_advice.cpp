@@ -62,13 +62,14 @@ std::string join(const std::vector<std::string>& parts) {
   return text;
 }
 
-// Whether an index already starts with one of the keys. A partial one counts if the plan uses it.
+// Whether an index already starts with one of the keys. A partial one counts if one is wanted, or the plan uses it.
 bool has_index(const WantedIndex& wanted) {
   const pg::OpenRelation table(wanted.target, AccessShareLock);
   return std::ranges::any_of(pg::oids(call(RelationGetIndexList, table.get())), [&](Oid id) {
     const pg::OpenRelation index(id, AccessShareLock);
     if (!index->rd_index->indisvalid ||
-        (call(RelationGetIndexPredicate, index.get()) != NIL && !wanted.in_use.contains(id)) ||
+        (call(RelationGetIndexPredicate, index.get()) != NIL && wanted.predicate.empty() &&
+         !wanted.in_use.contains(id)) ||
         wanted.method != call(get_am_name, index->rd_rel->relam)) {
       return false;
     }

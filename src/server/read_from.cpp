@@ -44,7 +44,8 @@ std::optional<logic::Pattern> membership_of(const FuncExpr* function, SchemaRead
   switch (function->funcid) {
     case F_UNNEST_ANYARRAY: {
       const logic::TypePtr member = schema.type_of(reinterpret_cast<const Node*>(function));
-      if (!member->is_ordered() || !member->base_sql.empty()) return std::nullopt;
+      // The fields of a composite member become columns of their own.
+      if (!member->is_ordered() || !member->base_sql.empty() || member->composite) return std::nullopt;
       return logic::Pattern::parse("({1} @> ARRAY[{0}])");
     }
     case F_JSONB_EACH:

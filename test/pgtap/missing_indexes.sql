@@ -29,8 +29,12 @@ CALL declare_rule('by_case', $$SELECT * FROM note WHERE
   CASE kind WHEN 'parent' THEN NOT EXISTS (SELECT FROM parent WHERE id = target::int) END$$);
 CALL declare_rule('by_and', $$SELECT * FROM note WHERE
   kind = 'child' AND NOT EXISTS (SELECT FROM "Child" WHERE id = target::int)$$);
+CALL declare_rule('by_left_join', $$SELECT p.id FROM parent p
+  LEFT JOIN note n ON n.target ~ '^[0-9]+$' AND n.target::bigint = p.id WHERE n.target IS NULL$$);
+CALL declare_rule('by_self_join', $$SELECT 1 FROM "Child" a JOIN "Child" b ON a.id < b.id AND a.email::int = b.email::int
+  WHERE a.email ~ '^[0-9]+$' AND b.email ~ '^[0-9]+$'$$);
 CREATE TEMP TABLE guarded_advice AS SELECT * FROM icsimp.missing_indexes();
-SELECT is((SELECT count(*) FROM guarded_advice), 2::bigint, 'each guarded cast needs an index');
+SELECT is((SELECT count(*) FROM guarded_advice), 4::bigint, 'each guarded cast needs an index');
 SELECT lives_ok(statement, 'which can be built: ' || statement) FROM guarded_advice;
 SELECT is_empty('SELECT * FROM icsimp.missing_indexes()', 'and which the tests use');
 
