@@ -143,11 +143,14 @@ void for_each_node(Plan* node, const std::function<void(Plan*)>& action) {
   for_each_node(node->righttree, action);
 }
 
+void for_each_node(const PlannedStmt* plan, const std::function<void(Plan*)>& action) {
+  for_each_node(plan->planTree, action);
+  for (Plan* subplan : items<Plan>(plan->subplans)) for_each_node(subplan, action);
+}
+
 bool has_node(const PlannedStmt* plan, const std::function<bool(const Plan*)>& test) {
   bool found = false;
-  const auto look = [&](const Plan* node) { found = found || test(node); };
-  for_each_node(plan->planTree, look);
-  for (Plan* subplan : items<Plan>(plan->subplans)) for_each_node(subplan, look);
+  for_each_node(plan, [&](const Plan* node) { found = found || test(node); });
   return found;
 }
 
@@ -206,8 +209,7 @@ PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach) 
     narrowest = widest_read(planned);
   }
   if (!best) best = plan_with(query, sql, Access::any);
-  for_each_node(best->planTree, put_guards_first);
-  for (Plan* subplan : items<Plan>(best->subplans)) for_each_node(subplan, put_guards_first);
+  for_each_node(best, put_guards_first);
   return best;
 }
 

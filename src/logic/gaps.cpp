@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "logic/guards.h"
 #include "logic/print_sql.h"
 
 namespace icsimp::logic {
@@ -240,7 +241,7 @@ class GapFinder {
       for (std::size_t i = 0; !inner.empty() && i < has_gap.size(); ++i) {
         const Expr& earlier = connective->args[i];
         if (!is_guard(earlier, has_gap[i], arg)) continue;
-        reached.push_back(negation(is_true(connective->kind == Kind::any_of ? earlier : negation(earlier))));
+        reached.push_back(goes_past(connective, earlier));
       }
       for (const Gap& gap : inner) {
         gaps.push_back({reached.empty() ? gap.value : only_if(all_of(reached), gap.value), gap.grows_downwards});

@@ -15,13 +15,17 @@ Expr guard_of(const Expr& parent, std::size_t position) {
     if (parent->kind == Kind::choice) {
       if (i % 2 == 0) reached.push_back(i + 1 == position ? earlier : negation(is_true(earlier)));
     } else if (earlier->pure && (parent->kind == Kind::any_of || parent->kind == Kind::all_of)) {
-      reached.push_back(negation(is_true(parent->kind == Kind::any_of ? earlier : negation(earlier))));
+      reached.push_back(goes_past(parent, earlier));
     }
   }
   return all_of(reached);
 }
 
 }  // namespace
+
+Expr goes_past(const Expr& connective, const Expr& argument) {
+  return negation(is_true(connective->kind == Kind::any_of ? argument : negation(argument)));
+}
 
 void add_guard(Trace& trace, const Expr& parent, std::size_t position) {
   const bool is_case = parent->kind == Kind::choice;

@@ -6,6 +6,9 @@
 // expression out of its place must take the guard along.
 namespace icsimp::logic {
 
+// That an AND or OR goes on past this argument.
+Expr goes_past(const Expr& connective, const Expr& argument);
+
 // For a trace out of the argument at `position` of `parent`.
 void add_guard(Trace& trace, const Expr& parent, std::size_t position);
 

@@ -132,20 +132,8 @@ class Identifier {
   // GROUP BY d.id, d.budget has the groups of GROUP BY d.id, so there too a budget that is compared with an aggregate
   // identifies nothing.
   [[nodiscard]] Exprs identifying_keys(const Query& query, const std::string& alias) const {
-    ColumnNames keys;
-    for (const Expr& key : query.keys) {
-      if (key->kind == Kind::column) keys.insert(name_of(key));
-    }
     ColumnNames determined;
-    for (const Source* source : leaves_of(query.from)) {
-      if (!source->table) continue;
-      const std::vector<Column>& columns = source->table->columns;
-      const auto is_covered = [&](const Column& of) { return !of.in_key || keys.contains({source->alias, of.sql}); };
-      if (std::ranges::none_of(columns, &Column::in_key) || !std::ranges::all_of(columns, is_covered)) continue;
-      for (const Column& of : columns) {
-        if (!of.in_key) determined.insert({source->alias, of.sql});
-      }
-    }
+    for (const Expr& value : determined_columns(query)) determined.insert(name_of(value));
     ColumnNames sides;
     for (const Expr& condition : query.having) collect_sides(condition, false, sides);
     for (const Output& output : query.outputs) {
@@ -177,6 +165,24 @@ class Identifier {
 };
 
 }  // namespace
+
+Exprs determined_columns(const Query& query) {
+  ColumnNames keys;
+  for (const Expr& key : query.keys) {
+    if (key->kind == Kind::column) keys.insert(name_of(key));
+  }
+  Exprs determined;
+  for (const Source* source : leaves_of(query.from)) {
+    if (!source->table) continue;
+    const std::vector<Column>& columns = source->table->columns;
+    const auto is_covered = [&](const Column& of) { return !of.in_key || keys.contains({source->alias, of.sql}); };
+    if (std::ranges::none_of(columns, &Column::in_key) || !std::ranges::all_of(columns, is_covered)) continue;
+    for (const Column& of : columns) {
+      if (!of.in_key) determined.push_back(column(source->alias, of.sql, of.type));
+    }
+  }
+  return determined;
+}
 
 Exprs identify(Block& block, const Measures& measures) {
   Exprs identity = Identifier(measures).of_block(block);

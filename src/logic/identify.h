@@ -8,4 +8,7 @@ namespace icsimp::logic {
 // Never empty, and every value's type has an ordering. The block's subqueries gain the outputs that these need.
 Exprs identify(Block& block, const Measures& measures);
 
+// The other columns of each table whose whole primary key is in GROUP BY.
+Exprs determined_columns(const Query& query);
+
 }  // namespace icsimp::logic

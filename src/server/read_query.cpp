@@ -1,5 +1,6 @@
 #include "server/reader.h"
 
+#include "logic/identify.h"
 #include "logic/print_sql.h"
 #include "logic/traverse.h"
 #include "pg/catalog.h"
@@ -90,24 +91,12 @@ void add_dependents(logic::Query& query) {
     return std::ranges::any_of(query.keys, [&](const logic::Expr& key) { return logic::same_text(key, value); });
   };
   std::map<logic::ColumnName, logic::Expr> ungroupable;
-  for (const logic::Source* source : logic::leaves_of(query.from)) {
-    if (!source->table) continue;
-    logic::Exprs others;
-    bool has_key = false;
-    bool covered = true;
-    for (const logic::Column& of : source->table->columns) {
-      const logic::Expr value = logic::column(source->alias, of.sql, of.type);
-      has_key = has_key || of.in_key;
-      covered = covered && (!of.in_key || is_key(value));
-      if (!is_key(value)) others.push_back(value);
-    }
-    if (!has_key || !covered) continue;
-    for (const logic::Expr& value : others) {
-      if (value->type->is_ordered()) {
-        query.dependents.push_back(value);
-      } else {
-        ungroupable[logic::name_of(value)] = logic::aggregate("(array_agg({0}))[1]", {value}, value->type);
-      }
+  for (const logic::Expr& value : logic::determined_columns(query)) {
+    if (is_key(value)) continue;
+    if (value->type->is_ordered()) {
+      query.dependents.push_back(value);
+    } else {
+      ungroupable[logic::name_of(value)] = logic::aggregate("(array_agg({0}))[1]", {value}, value->type);
     }
   }
   const logic::Rewrite substitute = logic::substitution(std::move(ungroupable));
