@@ -4,13 +4,13 @@
 -- because text is preferred to varchar.
 CREATE FUNCTION add_constraint(name text, definition varchar, timing text DEFAULT 'statement',
                                message text DEFAULT NULL, replace boolean DEFAULT false,
-                               identity text DEFAULT NULL, gap text DEFAULT NULL)
+                               identity text DEFAULT NULL, gap text DEFAULT NULL, summarize boolean DEFAULT false)
 RETURNS regclass LANGUAGE c AS 'MODULE_PATHNAME', 'icsimp_add_constraint';
-COMMENT ON FUNCTION add_constraint(text, varchar, text, text, boolean, text, text)
+COMMENT ON FUNCTION add_constraint(text, varchar, text, text, boolean, text, text, boolean)
   IS 'Declares a constraint with further options';
 DO $$
 DECLARE
-  options constant regprocedure = 'icsimp.add_constraint(text, varchar, text, text, boolean, text, text)';
+  options constant regprocedure = 'icsimp.add_constraint(text, varchar, text, text, boolean, text, text, boolean)';
   allowed oid;
 BEGIN
   EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', options);
@@ -31,6 +31,38 @@ COMMENT ON FUNCTION fails IS 'Internal: marks where a test asks whether an expre
 CREATE FUNCTION attempt(internal) RETURNS void LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_attempt';
 COMMENT ON FUNCTION attempt IS 'Internal: evaluates an expression of a test that may raise an error';
 GRANT EXECUTE ON FUNCTION fails, attempt TO PUBLIC;
+
+-- A cache, so neither a dump nor the write-ahead log holds it. The library writes it directly, and no statement can.
+CREATE UNLOGGED TABLE kept_totals (
+  rule oid NOT NULL, hash bigint NOT NULL, stamp bigint NOT NULL, key bytea NOT NULL, tally bytea NOT NULL,
+  CONSTRAINT written_only_by_icsimp CHECK (false)
+) USING heap WITH (fillfactor = 70);
+CREATE INDEX kept_totals_by_group ON kept_totals (rule, hash);
+COMMENT ON TABLE kept_totals IS 'Internal: the totals of the constraints that are declared with summarize';
+-- Default privileges may have granted some.
+DO $$
+DECLARE
+  allowed oid;
+BEGIN
+  FOR allowed IN SELECT DISTINCT grantee FROM pg_class, aclexplode(relacl)
+                 WHERE oid = 'icsimp.kept_totals'::regclass AND grantee <> relowner LOOP
+    EXECUTE format('REVOKE ALL ON icsimp.kept_totals FROM %s',
+                   CASE allowed WHEN 0 THEN 'PUBLIC' ELSE allowed::regrole::text END);
+  END LOOP;
+END $$;
+
+CREATE FUNCTION totals(name text) RETURNS TABLE (summary int, relation regclass, key text[], rows bigint, sums numeric[])
+LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_totals';
+COMMENT ON FUNCTION totals IS 'The groups whose totals a constraint keeps';
+CREATE FUNCTION added(regclass, record) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_added';
+COMMENT ON FUNCTION added IS 'Internal: adds an inserted row to the totals of a constraint';
+CREATE FUNCTION moved(regclass, record, record) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_moved';
+COMMENT ON FUNCTION moved IS 'Internal: counts an updated row in the totals of a constraint';
+CREATE FUNCTION subtracted(regclass, record) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_subtracted';
+COMMENT ON FUNCTION subtracted IS 'Internal: takes a deleted row from the totals of a constraint';
+CREATE FUNCTION keep_totals() RETURNS trigger LANGUAGE c AS 'MODULE_PATHNAME', 'icsimp_do_nothing';
+COMMENT ON FUNCTION keep_totals IS 'Internal: the body of the triggers that keep totals';
+GRANT EXECUTE ON FUNCTION totals, added, moved, subtracted, keep_totals TO PUBLIC;
 
 -- Makes each violations view obey the row security of its tables, adds the triggers that look for rows on which a rule
 -- fails, and warns of functions that read tables.

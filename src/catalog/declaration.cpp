@@ -45,6 +45,7 @@ bool read_option(const std::string& name, const std::string& value, Declaration&
   for (const auto& [event, member] : event_names) {
     if (name == "on" && value == event) return declaration.events.*member = true;
   }
+  if (name == "summarize") return declaration.summarize = value == "true";
   return std::ranges::count(setting_names, name) > 0 && declaration.settings.emplace(name, value).second;
 }
 
@@ -88,6 +89,24 @@ bool is_constraint(Oid relation) {
   return found && pg::call(get_rel_relkind, relation) == RELKIND_VIEW;
 }
 
+bool asks_for_totals(Oid view) {
+  const Oid function = pg::extension_function("declaration");
+  bool found = false;
+  pg::scan_catalog(
+      TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, view}},
+      [&](HeapTuple trigger, TupleDesc layout) {
+        const auto& row = pg::form_of<FormData_pg_trigger>(trigger);
+        if (row.tgfoid != function) return;
+        const char* next = pg::call([&] {
+          bool is_null = false;
+          return VARDATA_ANY(DatumGetByteaPP(heap_getattr(trigger, Anum_pg_trigger_tgargs, layout, &is_null)));
+        });
+        for (std::size_t i = 0; i < static_cast<std::size_t>(row.tgnargs); ++i, next += strlen(next) + 1)
+          found |= i >= required_arguments && (i - required_arguments) % 2 == 0 && strcmp(next, "summarize") == 0;
+      });
+  return found;
+}
+
 std::optional<Declaration> read_declaration(Oid view) {
   pg::call(LockRelationOid, view, AccessShareLock);
   if (pg::relation_name(view).empty()) return std::nullopt;
@@ -121,6 +140,7 @@ void store_declaration(Oid view, const Declaration& declaration) {
   for (const auto& [event, member] : event_names) {
     if (declaration.events.*member) sql += ", 'on', " + pg::literal(event);
   }
+  if (declaration.summarize) sql += ", 'summarize', 'true'";
   for (const auto& [setting, value] : declaration.settings)
     sql += ", " + pg::literal(setting) + ", " + pg::literal(value);
   pg::run_statement(sql + ")");

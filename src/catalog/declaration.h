@@ -24,6 +24,7 @@ struct Declaration {
   std::optional<std::string> gap{};
   std::map<std::string, std::string> settings{};  // the declarer's; none in format 1
   Events events{};
+  bool summarize = false;
 };
 
 // The present values of the settings that are stored with a rule.
@@ -32,6 +33,8 @@ std::map<std::string, std::string> declarers_settings();
 // Takes no lock.
 bool is_constraint(Oid relation);
 
+// Whether it was declared with `summarize`. Takes no lock either.
+bool asks_for_totals(Oid view);
 // Empty when the relation is gone or is no constraint.
 std::optional<Declaration> read_declaration(Oid view);
 void store_declaration(Oid view, const Declaration& declaration);

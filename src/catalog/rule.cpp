@@ -9,6 +9,7 @@
 #include "logic/compile.h"
 #include "logic/failures/sites.h"
 #include "logic/ir/traverse.h"
+#include "logic/summarize.h"
 #include "pg/catalog.h"
 #include "pg/memory.h"
 #include "pg/nodes.h"
@@ -59,6 +60,16 @@ void watch_failures(Rule& rule) {
         rule.tables.at(rule.position_of(table)).gains_may_fail |= site.is_eager;
     }
   }
+}
+
+void watch_totals(Rule& rule) {
+  // ON COMMIT DELETE ROWS empties a temporary table unseen.
+  const bool may_keep = rule.declaration.summarize && std::ranges::none_of(rule.members, [](Oid member) {
+                          return call(get_rel_persistence, member) == RELPERSISTENCE_TEMP;
+                        });
+  if (rule.transition || (!may_keep && !rule.has_pre_tests())) return;
+  rule.summaries = logic::summarize(rule.denials, rule.tolerates_failures);
+  rule.keeps_totals = may_keep && !rule.summaries.empty();
 }
 
 void watch_changes(Rule& rule) {
@@ -149,6 +160,7 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner) {
   });
   watch_tables(rule);
   watch_failures(rule);
+  watch_totals(rule);
   if (rule.transition) watch_changes(rule);
   return rule;
 }

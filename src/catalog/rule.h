@@ -30,6 +30,8 @@ struct Rule {
   Declaration declaration;
   std::vector<logic::Denial> denials;
   std::optional<logic::Transition> transition;  // of a rule about changes, whose first table is its stand-in
+  std::vector<logic::Summary> summaries;        // for totals that are kept, or that a pre-test counts
+  bool keeps_totals = false;
   std::vector<WatchedTable> tables;
   std::vector<Oid> members;  // of all its tables, sorted
   std::set<Oid> views;

@@ -8,6 +8,7 @@
 
 extern "C" {
 #include <catalog/dependency.h>
+#include <catalog/indexing.h>
 #include <catalog/pg_authid.h>
 #include <catalog/pg_constraint.h>
 #include <catalog/pg_depend.h>
@@ -27,12 +28,15 @@ struct DutyInfo {
   const char* suffix;
   const char* function;
 };
-constexpr std::array<DutyInfo, 6> duties{{{"insert", "after_row"},
+constexpr std::array<DutyInfo, 9> duties{{{"insert", "after_row"},
                                           {"update", "after_row"},
                                           {"delete", "after_row"},
                                           {"truncate", "before_truncate"},
                                           {"pretest", "before_row"},
-                                          {"", "deferral"}}};
+                                          {"", "deferral"},
+                                          {"add", "keep_totals"},
+                                          {"move", "keep_totals"},
+                                          {"subtract", "keep_totals"}}};
 constexpr int event_bits = TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE | TRIGGER_TYPE_TRUNCATE;
 
 const DutyInfo& info_of(Duty duty) { return duties.at(static_cast<std::size_t>(duty)); }
@@ -41,6 +45,10 @@ std::optional<Duty> duty_of(const FormData_pg_trigger& trigger) {
   for (const Duty duty : {Duty::truncate, Duty::pre_test, Duty::deferral}) {
     if (trigger.tgfoid == pg::extension_function(info_of(duty).function)) return duty;
   }
+  if (trigger.tgfoid == pg::extension_function("keep_totals"))
+    return TRIGGER_FOR_INSERT(trigger.tgtype)   ? Duty::add
+           : TRIGGER_FOR_UPDATE(trigger.tgtype) ? Duty::move
+                                                : Duty::subtract;
   if (trigger.tgfoid != pg::extension_function("after_row")) return std::nullopt;
   return TRIGGER_FOR_INSERT(trigger.tgtype)   ? Duty::inserted
          : TRIGGER_FOR_UPDATE(trigger.tgtype) ? Duty::updated
@@ -51,7 +59,7 @@ struct WantedTrigger {
   Oid table;
   Duty duty;
   int events;
-  bool is_optional = false;  // a dump from version 1.0 lacks it
+  bool is_optional = false;  // the rule is enforced without it
 };
 
 // SET CONSTRAINTS looks for the name in the schema of the trigger's table.
@@ -60,6 +68,22 @@ Oid deferral_table(const Rule& rule) {
   const auto found = std::ranges::find_if(
       rule.tables, [&](const WatchedTable& watched) { return call(get_rel_namespace, watched.table->id) == schema; });
   return (found == rule.tables.end() ? rule.tables.front() : *found).table->id;
+}
+
+std::vector<WantedTrigger> triggers_for_totals(const Rule& rule) {
+  std::set<Oid> tables;
+  for (const logic::Summary& summary : rule.summaries) {
+    const std::vector<Oid>& members = rule.tables[rule.position_of(summary.table)].members;
+    if (rule.keeps_totals) tables.insert(members.begin(), members.end());
+  }
+  std::vector<WantedTrigger> wanted;
+  for (const Oid table : tables) {
+    if (call(get_rel_relkind, table) == RELKIND_PARTITIONED_TABLE) continue;
+    wanted.insert(wanted.end(), {{table, Duty::add, TRIGGER_TYPE_INSERT, true},
+                                 {table, Duty::move, TRIGGER_TYPE_UPDATE, true},
+                                 {table, Duty::subtract, TRIGGER_TYPE_DELETE, true}});
+  }
+  return wanted;
 }
 
 std::vector<WantedTrigger> wanted_triggers(const Rule& rule) {
@@ -79,11 +103,12 @@ std::vector<WantedTrigger> wanted_triggers(const Rule& rule) {
       events[member] |= (gains ? TRIGGER_TYPE_INSERT : 0) | (losses ? TRIGGER_TYPE_DELETE : 0) | TRIGGER_TYPE_UPDATE;
     }
   }
-  std::vector<WantedTrigger> wanted;
+  std::vector<WantedTrigger> wanted = triggers_for_totals(rule);
   for (const auto& [table, bits] : events) {
     wanted.push_back({table, Duty::truncate, TRIGGER_TYPE_TRUNCATE});
     if (call(get_rel_relkind, table) == RELKIND_PARTITIONED_TABLE) continue;
     wanted.push_back({table, Duty::updated, TRIGGER_TYPE_UPDATE});
+    // A dump from version 1.0 lacks the one that only looks for failing rows.
     if (TRIGGER_FOR_INSERT(bits) || fallible.contains(table))
       wanted.push_back({table, Duty::inserted, TRIGGER_TYPE_INSERT, !TRIGGER_FOR_INSERT(bits)});
     if (TRIGGER_FOR_DELETE(bits)) wanted.push_back({table, Duty::deleted, TRIGGER_TYPE_DELETE});
@@ -144,6 +169,12 @@ std::string creation_sql(const Rule& rule, const WantedTrigger& trigger) {
       return after + "updated(" + view + ", OLD.*, NEW.*)" + action;
     case Duty::deleted:
       return after + "deleted(" + view + ", OLD.*)" + action;
+    case Duty::add:
+      return after + "added(" + view + ", NEW.*)" + action;
+    case Duty::move:
+      return after + "moved(" + view + ", OLD.*, NEW.*)" + action;
+    case Duty::subtract:
+      return after + "subtracted(" + view + ", OLD.*)" + action;
     case Duty::deferral:
       return "CREATE CONSTRAINT TRIGGER " + name + " AFTER " + target + " DEFERRABLE INITIALLY " +
              (rule.declaration.timing == Timing::deferred ? "DEFERRED" : "IMMEDIATE") + " FOR EACH ROW WHEN (" + view +
@@ -205,7 +236,8 @@ std::vector<InstalledTrigger> installed_triggers(Oid view) {
           if (!duty || OidIsValid(row.tgparentid)) return;
           installed.push_back({id, row.tgrelid, NameStr(row.tgname), *duty, static_cast<int16>(row.tgtype & event_bits),
                                row.tgenabled == TRIGGER_FIRES_ON_ORIGIN || row.tgenabled == TRIGGER_FIRES_ALWAYS,
-                               entry.second});
+                               entry.second, row.tgenabled == TRIGGER_FIRES_ALWAYS,
+                               HeapTupleHeaderGetRawXmin(tuple->t_data)});
         });
   }
   return installed;
@@ -261,6 +293,40 @@ Coverage coverage_of(const Rule& rule) {
   return coverage;
 }
 
+std::optional<std::string> upkeep_of_totals(const Rule& rule) {
+  std::set<TriggerKey> missing;
+  for (const WantedTrigger& trigger : triggers_for_totals(rule)) missing.insert(key_of(trigger));
+  std::string history;
+  for (const InstalledTrigger& trigger : installed_triggers(rule.view)) {
+    if (!keeps_totals(trigger.duty)) continue;
+    if (!trigger.fires_always || missing.erase(key_of(trigger)) == 0) return std::nullopt;
+    // TRUNCATE and each rewrite give a table a new file.
+    for (const Oid part : {trigger.id, trigger.version, pg::file_of(trigger.table)})
+      history += std::to_string(part) + " ";
+  }
+  return missing.empty() ? std::optional(history) : std::nullopt;
+}
+
+void keep_totals_always(Oid table) {
+  const Oid function = pg::extension_function("keep_totals");
+  std::vector<HeapTuple> changed;
+  pg::scan_catalog(TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, table}},
+                   [&](HeapTuple tuple, TupleDesc) {
+                     const auto& row = pg::form_of<FormData_pg_trigger>(tuple);
+                     if (row.tgfoid == function && row.tgenabled == TRIGGER_FIRES_ON_ORIGIN)
+                       changed.push_back(call(heap_copytuple, tuple));
+                   });
+  if (changed.empty()) return;
+  call(LockRelationOid, table, ShareRowExclusiveLock);
+  const pg::OpenRelation triggers(TriggerRelationId, RowExclusiveLock);
+  for (HeapTuple tuple : changed) {
+    reinterpret_cast<Form_pg_trigger>(GETSTRUCT(tuple))->tgenabled = TRIGGER_FIRES_ALWAYS;
+    call(CatalogTupleUpdate, triggers.get(), &tuple->t_self, tuple);
+  }
+  call(CacheInvalidateRelcacheByRelid, table);
+  call(CommandCounterIncrement);
+}
+
 void install_triggers(const Rule& rule, bool switch_on) {
   for (const Oid member : rule.members) {
     reader::require_watchable(member);
@@ -285,6 +351,9 @@ void install_triggers(const Rule& rule, bool switch_on) {
       for (const auto& [key, trigger] : missing) pg::run_statement(creation_sql(rule, trigger));
     });
   });
+  for (const auto& [key, trigger] : missing) {
+    if (keeps_totals(trigger.duty)) keep_totals_always(trigger.table);
+  }
 }
 
 void update_triggers(const Rule& rule) {

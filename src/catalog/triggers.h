@@ -6,7 +6,10 @@
 // renames, is dumped after the view, and goes with it.
 namespace icsimp::catalog {
 
-enum class Duty { inserted, updated, deleted, truncate, pre_test, deferral };
+enum class Duty { inserted, updated, deleted, truncate, pre_test, deferral, add, move, subtract };
+
+// These keep totals, and so fire for unchecked writes too.
+inline bool keeps_totals(Duty duty) { return duty >= Duty::add; }
 
 struct InstalledTrigger {
   Oid id;
@@ -16,6 +19,8 @@ struct InstalledTrigger {
   int16 events;
   bool enabled;
   bool is_committed;  // so other transactions know that the constraint reads this table
+  bool fires_always;
+  TransactionId version;  // changes whenever it is switched on or off
 };
 
 std::vector<InstalledTrigger> installed_triggers(Oid view);
@@ -33,6 +38,11 @@ Oid view_in_condition(const char* condition);
 
 enum class Coverage { incomplete, switched_off, enforced };
 Coverage coverage_of(const Rule& rule);
+
+// Text that changes whenever a write may have passed the rule's totals by. Empty while one still may.
+std::optional<std::string> upkeep_of_totals(const Rule& rule);
+// ALTER TABLE ... ENABLE TRIGGER would have them fire only for checked writes.
+void keep_totals_always(Oid table);
 
 // Creates what is missing and drops what is not needed. With `switch_on`, also enables what was disabled by hand.
 void install_triggers(const Rule& rule, bool switch_on);

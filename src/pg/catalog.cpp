@@ -14,6 +14,16 @@ namespace {
 
 std::string or_empty(const char* text) { return text ? text : ""; }
 
+Oid field_of(Oid relation, Oid FormData_pg_class::*field) {
+  return call([&] {
+    HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relation));
+    if (!tuple) return InvalidOid;
+    const Oid value = form_of<FormData_pg_class>(tuple).*field;
+    ReleaseSysCache(tuple);
+    return value;
+  });
+}
+
 }  // namespace
 
 std::string quoted(const std::string& identifier) { return call(quote_identifier, identifier.c_str()); }
@@ -32,15 +42,9 @@ std::string qualified_name(Oid relation) {
 
 std::string role_name(Oid role) { return call(GetUserNameFromId, role, false); }
 
-Oid owner_of(Oid relation) {
-  return call([&] {
-    HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relation));
-    if (!tuple) return InvalidOid;
-    const Oid owner = form_of<FormData_pg_class>(tuple).relowner;
-    ReleaseSysCache(tuple);
-    return owner;
-  });
-}
+Oid owner_of(Oid relation) { return field_of(relation, &FormData_pg_class::relowner); }
+
+Oid file_of(Oid table) { return field_of(table, &FormData_pg_class::relfilenode); }
 
 bool owns(Oid role, Oid relation) {
 #if PG_VERSION_NUM < 160000

@@ -26,6 +26,7 @@ std::vector<Oid> family_of(Oid table, LOCKMODE lock);
 RangeVar* parse_relation_name(const std::string& written);
 // Takes no lock. InvalidOid if there is none.
 Oid find_relation(const RangeVar* name);
+Oid file_of(Oid table);
 BlockNumber pages_of(Oid table);
 // Whether the table or any that inherits from it has ever held a row since it was last emptied.
 bool has_pages(Oid table);

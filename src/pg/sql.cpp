@@ -44,6 +44,13 @@ Datum text_value(const std::string& text) {
   return PointerGetDatum(call(cstring_to_text_with_len, text.data(), static_cast<int>(text.size())));
 }
 
+std::string value_as_text(Oid type, Datum value) {
+  Oid output = InvalidOid;
+  bool is_varlena = false;
+  call(getTypeOutputInfo, type, &output, &is_varlena);
+  return call(OidOutputFunctionCall, output, value);
+}
+
 ResultSet::ResultSet(FunctionCallInfo fcinfo) : result_(reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo)) {
   call(InitMaterializedSRF, fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 }

@@ -11,6 +11,7 @@ Datum required_argument(FunctionCallInfo fcinfo, int position, const char* name)
 
 using Value = std::optional<Datum>;
 Datum text_value(const std::string& text);
+std::string value_as_text(Oid type, Datum value);
 
 // The rows that a set-returning function gives back.
 class ResultSet {

@@ -158,6 +158,9 @@ logic::Expr Reader::read_aggregate(Node* node, Scope& scope) {
   read.addition = addition_of(castNode(Aggref, node));
   const Oid function = castNode(Aggref, node)->aggfnoid;
   read.counts = function == F_COUNT_ || function == F_COUNT_ANY;
+  read.counts_distinct = read.counts && castNode(Aggref, node)->aggdistinct != NIL && !read.filter &&
+                         IsA(linitial_node(TargetEntry, castNode(Aggref, node)->args)->expr, Var) &&
+                         read.args.size() == 1;
   const std::string_view name = function < FirstNormalObjectId ? call(get_func_name, function) : "";
   read.picks_a_row = name == "min" || name == "max";
   return logic::make(std::move(read));

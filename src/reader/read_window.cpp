@@ -1,6 +1,7 @@
 #include "reader/reader.h"
 
 #include "pg/nodes.h"
+#include "reader/nodes/aggregates.h"
 #include "reader/nodes/failures.h"
 #include "reader/nodes/scalars.h"
 
@@ -86,6 +87,7 @@ logic::Expr Reader::read_window(WindowFunc* node, Scope& scope) {
   Node* function = pg::call(without_window, node);
   logic::Node read = read_opaque(function, scope, guarded_arguments(castNode(Aggref, function)));
   read.shift = shift_of(node);
+  read.addition = addition_of(castNode(Aggref, function));
   if (!read.shift && !node->winagg) window.sees_whole_partition = true;
   if (node->aggfilter) read.filter = leading.size();
   read.kind = logic::Kind::window;

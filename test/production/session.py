@@ -59,9 +59,11 @@ class Session:
         [(value,)] = self.rows(sql, parameters)
         return value
 
-    def declare(self, name: str, definition: str, timing: str = "statement", replace: bool = False) -> None:
-        self.run("SELECT icsimp.add_constraint(%s, %s, timing => %s, replace => %s)",
-                 (name, definition, timing, replace))
+    def declare(self, name: str, definition: str, timing: str = "statement", replace: bool = False,
+                **options: object) -> None:
+        more = "".join(f", {option} => %s" for option in options)
+        self.run(f"SELECT icsimp.add_constraint(%s, %s, timing => %s, replace => %s{more})",
+                 (name, definition, timing, replace, *options.values()))
 
     def is_enabled(self, name: str) -> Any:
         return self.value("SELECT enabled FROM icsimp.constraints WHERE name = %s::regclass", [name])

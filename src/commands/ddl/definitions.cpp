@@ -7,6 +7,7 @@
 #include "commands/ddl/statement.h"
 #include "commands/declare/declare.h"
 #include "enforce/commit/transaction.h"
+#include "enforce/totals/pending_totals.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/subtransaction.h"
@@ -118,6 +119,7 @@ void after_redefining(Node* statement) {
     const reader::BodyContents bodies = catalog::bodies_in_conditions(*rule);
     if (!changed.changes_query && !has_function_named(bodies, castNode(CreateFunctionStmt, statement)->funcname))
       continue;
+    if (rule->declaration.summarize) enforce::lose_totals(changed.view);
     if (!changed.had_hidden_reads) catalog::refuse_hidden_reads(*rule, bodies);
     catalog::warn_of_hidden_reads(*rule, bodies);
     if (!changed.changes_query) continue;

@@ -10,9 +10,11 @@
 #include "commands/ddl/statement.h"
 #include "commands/ddl/warnings.h"
 #include "commands/declare/declare.h"
+#include "commands/declare/totals.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/writes/lost_state.h"
 #include "enforce/writes/statements.h"
+#include "enforce/writes/totals_upkeep.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
@@ -38,6 +40,7 @@ struct Touched {
   std::set<Oid> families;   // tables that gained or lost a parent or a child
   std::set<Oid> relations;  // altered in any way
   std::set<Oid> shrunk;     // tables that lost a child that had rows
+  std::set<Oid> dropped_views;
 };
 Touched touched;
 SubTransactionId last_ddl_in = InvalidSubTransactionId;
@@ -64,6 +67,7 @@ void before_dropping_child(Oid child) {
   for (const Oid ancestor : ancestors) {
     if (!pg::relation_name(ancestor).empty()) call(CacheInvalidateRelcacheByRelid, ancestor);
   }
+  std::ranges::for_each(ancestors, enforce::lose_totals_of);
   if (pg::pages_of(child) > 0) touched.shrunk.merge(ancestors);
 }
 
@@ -79,6 +83,8 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
     } else if (access == OAT_DROP && catalog == RelationRelationId &&
                call(get_rel_relkind, object) == RELKIND_RELATION && call(has_superclass, object)) {
       before_dropping_child(object);
+    } else if (access == OAT_DROP && catalog == RelationRelationId && call(get_rel_relkind, object) == RELKIND_VIEW) {
+      touched.dropped_views.insert(object);
     } else if (access == OAT_DROP && catalog == TriggerRelationId && !is_cleaning_for_restore &&
                (static_cast<ObjectAccessDrop*>(argument)->dropflags & PERFORM_DELETION_INTERNAL) == 0) {
       warn_of_dropping(object);
@@ -182,6 +188,16 @@ const RangeVar* relation_with_new_exposure(Node* statement) {
   }
 }
 
+void follow_totals(const Touched& done, const AlterTableStmt* alter) {
+  std::ranges::for_each(done.dropped_views, delete_totals);
+  std::ranges::for_each(done.families, enforce::lose_totals_of);
+  std::ranges::for_each(done.relations, enforce::lose_totals_of);
+  const Oid table = alter ? pg::find_relation(alter->relation) : InvalidOid;
+  if (!OidIsValid(table)) return;
+  enforce::lose_totals_of(table);
+  if (has_command(alter, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser})) catalog::keep_totals_always(table);
+}
+
 void after_ddl(Node* statement) {
   const Touched done = std::exchange(touched, {});
   auto* const alter = IsA(statement, AlterTableStmt) ? castNode(AlterTableStmt, statement) : nullptr;
@@ -191,6 +207,7 @@ void after_ddl(Node* statement) {
   after_redefining(statement);
 
   follow_families(done.families);
+  follow_totals(done, alter);
   const bool renames = IsA(statement, RenameStmt) || IsA(statement, AlterObjectSchemaStmt);
   for (const Oid relation : done.relations) {
     if (renames) follow_name(relation);

@@ -59,11 +59,15 @@ bool is_far_to_reach(const logic::Edge& edge) {
     if (!descent.keys.empty()) starts.push_back(descent.keys);
   }
   if (starts.empty()) starts.push_back(edge.keys);
-  return std::ranges::all_of(
-      starts, [&](const logic::Exprs& keys) { return rows_with_equal(edge.table, keys) >= min_crowded_rows; });
+  return std::ranges::all_of(starts, [&](const logic::Exprs& keys) { return is_crowded(edge.table, keys); });
 }
 
 }  // namespace
+
+bool is_crowded(const logic::Source& table, const logic::Exprs& keys) {
+  const auto is_ordered = [](const logic::Expr& key) { return key->type->is_ordered(); };
+  return std::ranges::all_of(keys, is_ordered) && rows_with_equal(table, keys) >= min_crowded_rows;
+}
 
 std::vector<EdgeIndex> indexes_into_groups(const enforce::PatternProgram& pattern) {
   std::vector<logic::Query> tests{pattern.probe.final_query()};

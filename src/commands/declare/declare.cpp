@@ -6,7 +6,9 @@
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
 #include "catalog/violations_view.h"
+#include "commands/declare/group_advice.h"
 #include "commands/declare/index_advice.h"
+#include "commands/declare/totals.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/probe/program.h"
 #include "logic/normalise/validate.h"
@@ -128,12 +130,15 @@ void warn_of_full_comparisons(const catalog::Rule& rule) {
   std::set<std::string> obstacles;
   for (const logic::Denial& denial : rule.denials) {
     for (const logic::UpdatePattern& pattern : denial.patterns) {
-      if (pattern.obstacle.empty() || !obstacles.insert(pattern.obstacle).second) continue;
+      const bool has_totals = rule.keeps_totals && pattern.by_totals;
+      if (pattern.obstacle.empty() || has_totals || !obstacles.insert(pattern.obstacle).second) continue;
       pg::report(
           WARNING,
           {.sqlstate = "01000",
            .message = "constraint \"" + rule.name + "\" needs a full comparison, because it uses " + pattern.obstacle,
-           .hint = "It is enforced exactly, but each write to " + pattern.table->name + " may read whole tables."});
+           .hint =
+               "It is enforced exactly, but each write to " + pattern.table->name + " may read whole tables." +
+               (would_totals_help(rule, pattern) ? " Declare it with summarize => true to keep totals instead." : "")});
     }
   }
 }
@@ -197,7 +202,8 @@ Oid add_constraint(const NewConstraint& wanted) {
                                          wanted.identity,
                                          wanted.gap,
                                          catalog::declarers_settings(),
-                                         definition->events};
+                                         definition->events,
+                                         wanted.summarize};
   if (definition->events && (wanted.identity || wanted.gap)) {
     throw UserError(sqlstate::invalid_parameter_value, "a rule about changes has no identity or gap",
                     "Leave these arguments out. To let a value improve, compare OLD with NEW in the condition.");
@@ -236,7 +242,9 @@ Oid add_constraint(const NewConstraint& wanted) {
   catalog::follow_row_security(view);
   catalog::install_triggers(rule, true);
   if (OidIsValid(existing)) enforce::forget_modes();
+  start_totals(rule);
   notify_of_missing_indexes(rule);
+  notify_of_large_groups(rule);
   return view;
 }
 
@@ -247,6 +255,7 @@ void drop_constraint(const std::string& name, bool if_exists, DropBehavior behav
   lock_for_change(view, true);
   forget_work(view);
   catalog::remove_triggers(view);
+  delete_totals(view);
   catalog::remove_declaration(view);
   const ObjectAddress address{RelationRelationId, view, 0};
   call(performDeletion, &address, behavior, 0);
@@ -259,13 +268,16 @@ void disable_constraint(const std::string& name) {
   lock_for_change(view, true);
   conclude_work(view);
   catalog::remove_triggers(view);
+  delete_totals(view);
 }
 
 void enable_constraint(const std::string& name) {
   require_writable("icsimp.enable_constraint()");
   const Oid view = find_constraint(name);
   lock_for_change(view, false);
-  catalog::install_triggers(load_with_writers_locked_out(view), true);
+  const catalog::Rule rule = load_with_writers_locked_out(view);
+  catalog::install_triggers(rule, true);
+  start_totals(rule);
 }
 
 }  // namespace icsimp::commands

@@ -13,6 +13,7 @@ struct NewConstraint {
   bool replace = false;
   std::optional<std::string> identity{};
   std::optional<std::string> gap{};
+  bool summarize = false;
 };
 
 // From any notation to a SELECT. Names are found through the present search path.

@@ -1,5 +1,6 @@
 // icsimp.explain and icsimp.describe: what the compiler has made of a rule.
 #include "commands/declare/declare.h"
+#include "commands/declare/group_advice.h"
 #include "enforce/probe/program.h"
 #include "logic/emit/describe.h"
 #include "logic/emit/pre_test.h"
@@ -25,7 +26,9 @@ struct Explanation {
   std::string queries;
   bool is_full = false;
 
-  void add_query(const logic::Query& query) { queries += (queries.empty() ? "" : ";\n") + logic::to_sql(query); }
+  void add_query(const logic::Query& query, const std::string& remarks = "") {
+    queries += (queries.empty() ? "" : ";\n") + remarks + logic::to_sql(query);
+  }
   void add_denial(const std::string& denial, bool full) {
     denials += (denials.empty() ? "" : "\n") + denial;
     is_full = is_full || full;
@@ -55,6 +58,24 @@ Explanation pre_test(const catalog::Rule& rule, const catalog::WatchedTable& wat
   return pre;
 }
 
+// As SQL comments.
+std::string remarks_on(const catalog::Rule& rule, const enforce::DenialProgram& denial, std::size_t position) {
+  const enforce::PatternProgram& pattern = denial.patterns[position];
+  std::string remarks =
+      rule.keeps_totals && pattern.by_totals ? "-- Runs only if the kept totals show a violation.\n" : "";
+  std::set<std::string> said;
+  for (const logic::GroupRead& read : groups_read_by(rule, pattern)) {
+    std::string group = describe(read);
+    std::ranges::replace_if(
+        group, [](char c) { return c == '\n' || c == '\r'; }, ' ');
+    if (said.insert(group).second)
+      remarks += "-- Reads " + group + (denial.balance ? ", unless the change alone is harmless.\n" : ".\n");
+  }
+  if (!said.empty() && would_totals_help(rule, denial.logic.patterns[position]))
+    remarks += "-- summarize => true would keep totals instead.\n";
+  return remarks;
+}
+
 Explanation post_test(const enforce::Program& program, const catalog::WatchedTable& watched,
                       const Operation& operation) {
   Explanation post;
@@ -66,10 +87,11 @@ Explanation post_test(const enforce::Program& program, const catalog::WatchedTab
       if (pattern.table != watched.table || denial.subsumed[p] || !(gained ? operation.has_new : operation.has_old))
         continue;
       const logic::Rewrite label = logic::row_as_parameters(*watched.table, watched.logged, 1, gained ? "new" : "old");
-      post.add_denial(logic::to_denial(label(logic::as_one_query(pattern))), !pattern.obstacle.empty());
+      post.add_denial(logic::to_denial(label(logic::as_one_query(pattern))),
+                      !pattern.obstacle.empty() && !(program.rule.keeps_totals && pattern.by_totals));
       const enforce::PatternProgram& prepared = program.denials[d].patterns[p];
       if (prepared.values_query) post.add_query(prepared.values_query->final_query());
-      post.add_query(prepared.probe.final_query());
+      post.add_query(prepared.probe.final_query(), remarks_on(program.rule, program.denials[d], p));
     }
   }
   return post;

@@ -29,13 +29,15 @@ Datum table_array(const catalog::Rule& rule) {
 
 ICSIMP_FUNCTION(icsimp_add_constraint) {
   const bool has_options = PG_NARGS() > 5;
-  return ObjectIdGetDatum(add_constraint({.name = pg::required_text(fcinfo, 0, "name"),
-                                          .definition = pg::required_text(fcinfo, 1, "definition"),
-                                          .timing = catalog::parse_timing(pg::required_text(fcinfo, 2, "timing")),
-                                          .message = pg::optional_text(fcinfo, 3),
-                                          .replace = DatumGetBool(pg::required_argument(fcinfo, 4, "replace")),
-                                          .identity = has_options ? pg::optional_text(fcinfo, 5) : std::nullopt,
-                                          .gap = has_options ? pg::optional_text(fcinfo, 6) : std::nullopt}));
+  return ObjectIdGetDatum(
+      add_constraint({.name = pg::required_text(fcinfo, 0, "name"),
+                      .definition = pg::required_text(fcinfo, 1, "definition"),
+                      .timing = catalog::parse_timing(pg::required_text(fcinfo, 2, "timing")),
+                      .message = pg::optional_text(fcinfo, 3),
+                      .replace = DatumGetBool(pg::required_argument(fcinfo, 4, "replace")),
+                      .identity = has_options ? pg::optional_text(fcinfo, 5) : std::nullopt,
+                      .gap = has_options ? pg::optional_text(fcinfo, 6) : std::nullopt,
+                      .summarize = has_options && DatumGetBool(pg::required_argument(fcinfo, 7, "summarize"))}));
 }
 
 ICSIMP_FUNCTION(icsimp_drop_constraint) {

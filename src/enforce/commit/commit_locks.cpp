@@ -1,5 +1,6 @@
 #include "enforce/commit/commit_locks.h"
 
+#include "enforce/commit/lock_history.h"
 #include "enforce/judge/net_change.h"
 #include "enforce/judge/rejection.h"
 
@@ -117,17 +118,35 @@ bool CommitLocks::add_denial(Program& program, std::size_t position, const Stret
   return is_locked;
 }
 
-void CommitLocks::acquire() const {
-  std::vector<std::pair<Target, LOCKMODE>> ordered = requests_;
-  std::ranges::sort(ordered);
-  pg::call([&] {
-    for (const auto& [target, mode] : ordered) {
-      LOCKTAG tag;
-      SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, target.view, target.key,
-                           tag_base + 2 * target.denial + static_cast<int>(target.level));
-      LockAcquire(&tag, mode, false, false);
-    }
-  });
+LOCKTAG CommitLocks::tag_of(Target target) {
+  LOCKTAG tag;
+  SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, target.view, target.key,
+                       tag_base + 2 * target.denial + static_cast<int>(target.level));
+  return tag;
+}
+
+void CommitLocks::acquire() {
+  std::ranges::sort(requests_);
+  for (const auto& [target, mode] : requests_) {
+    const LOCKTAG tag = tag_of(target);
+    pg::call(LockAcquire, &tag, mode, false, false);
+    clashing_holders_.push_back(enforce::newest_clashing_holder(tag, mode));
+  }
+  for (const auto& [target, mode] : requests_) note_holder(tag_of(target), mode);
+}
+
+void CommitLocks::release() const {
+  for (const auto& [target, mode] : requests_) {
+    const LOCKTAG tag = tag_of(target);
+    pg::call(LockRelease, &tag, mode, false);
+  }
+}
+
+uint64 CommitLocks::newest_clashing_holder(Oid view) const {
+  uint64 newest = 0;
+  for (std::size_t i = 0; i < requests_.size(); ++i)
+    newest = std::max(newest, requests_[i].first.view == view ? clashing_holders_[i] : 0);
+  return newest;
 }
 
 }  // namespace icsimp::enforce

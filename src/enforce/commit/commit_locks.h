@@ -12,7 +12,10 @@ class CommitLocks {
   bool add(Program& program, const Stretch& stretch);
   // Those that keep every transaction that could add a violation from committing.
   void add_exclusive(const Program& program);
-  void acquire() const;
+  void acquire();
+  void release() const;
+  // Of those that this constraint has acquired.
+  [[nodiscard]] uint64 newest_clashing_holder(Oid view) const;
 
  private:
   enum class Level : std::uint16_t { denial, key };
@@ -28,9 +31,11 @@ class CommitLocks {
 
   void request(Target target, LOCKMODE mode);
   static Target target_of(const Program& program, std::size_t denial, Level level, uint32 key = 0);
+  static LOCKTAG tag_of(Target target);
   bool add_denial(Program& program, std::size_t position, const Stretch& stretch);
 
   std::vector<std::pair<Target, LOCKMODE>> requests_;
+  std::vector<uint64> clashing_holders_;  // by request
   std::size_t keys_ = 0;
 };
 

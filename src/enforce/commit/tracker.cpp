@@ -4,6 +4,7 @@
 #include "enforce/judge/copies.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/log/options.h"
+#include "enforce/probe/partition_locks.h"
 #include "enforce/probe/program_cache.h"
 
 extern "C" {
@@ -16,7 +17,7 @@ Tracker::Tracker(ProgramPtr program) : program_(std::move(program)), logs_(2 * p
 
 Program* Tracker::program() { return program_->outdated ? adopt(program_of(view())) : program_.get(); }
 
-Program* Tracker::locked_program() { return adopt(locked_program_of(view())); }
+Program* Tracker::locked_program(Locks which) { return adopt(locked_program_of(view(), which)); }
 
 bool Tracker::may_miss_writes() {
   return SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA || (program() && !program_->is_enforced());
@@ -42,7 +43,8 @@ Program* Tracker::adopt(ProgramPtr program) {
   };
   const auto adapt = [&](Progress& progress) {
     // A snapshot can show DDL as committed before its invalidation arrives, so a verdict may have missed a new child.
-    progress.ended_when_judged = 0;
+    progress.verdict = {};
+    progress.pending.pre_tested = 0;
     if (!loses_logs) return;
     progress.baseline_table = 0;
     for (Opening* opening : {&progress.judged, &progress.pending}) {
@@ -130,18 +132,44 @@ bool Tracker::can_clash() const {
                              [](const logic::Denial& denial) { return !denial.claims.empty(); });
 }
 
-void Tracker::judge_pending() {
-  if (!locked_program()) return forget();
-  const uint64 ended = judge(*program_, pending_stretch());
+void Tracker::note_pre_test(uint64 ended) {
+  std::optional<uint64>& all = progress_.pending.pre_tested;
+  all = std::min(all.value_or(ended), ended);
+}
+
+// A copy of the violations is compared in full.
+Locks Tracker::locks_for(Locks wanted) const { return has_baseline() ? Locks::all : wanted; }
+
+std::optional<Verdict> Tracker::try_to_judge(Stretch stretch, Locks which) {
+  stretch.is_complete = true;
+  Verdict verdict;
+  const bool is_done = lock_partitions_as_needed(program_->partitions_left_out(which), program_->outdated,
+                                                 [&] { verdict = judge(*program_, stretch); });
+  return is_done ? std::optional(verdict) : std::nullopt;
+}
+
+std::optional<Verdict> Tracker::try_to_judge_pending(Locks which) {
+  const Stretch stretch = pending_stretch();
+  // Rows that each added no violation add none together.
+  const bool needs_no_test = !has_baseline() && stretch.unchecked.empty() && post_test_choice == choose_by_cost;
+  const uint64 pre_tested = needs_no_test ? progress_.pending.pre_tested.value_or(0) : 0;
+  return pre_tested != 0 ? Verdict{pre_tested} : try_to_judge(stretch, which);
+}
+
+void Tracker::judge_pending(Locks which) {
+  if (!locked_program(locks_for(which))) return forget();
+  const std::optional<Verdict> verdict = try_to_judge_pending(locks_for(which));
+  if (!verdict) return judge_pending(Locks::all);
   save();
   Opening pending = std::exchange(progress_.pending, {});
   // A baseline is made under commit locks, so nothing can have clashed by the time this transaction commits.
   if (std::exchange(progress_.baseline, nullptr) || !can_clash()) return;
   if (progress_.judged.is_open()) {
     progress_.judged.logged = progress_.judged.logged && pending.logged;
+    progress_.verdict.horizon = std::min(progress_.verdict.horizon, verdict->horizon);
   } else {
     progress_.judged = std::move(pending);
-    progress_.ended_when_judged = ended;
+    progress_.verdict = *verdict;
   }
 }
 
@@ -224,34 +252,32 @@ void Tracker::forget() {
   progress_ = {};
 }
 
-void Tracker::request_locks(CommitLocks& locks) {
-  if (!locked_program()) return forget();
-  if (progress_.needs_all_locks && !has_baseline()) {
-    locks.add_exclusive(*program_);
-  } else if (!has_baseline()) {
-    const Opening& first = progress_.judged.is_open() ? progress_.judged : progress_.pending;
-    const Stretch all = stretch_from(first, after_current_command());
-    // A verdict that is still to come has a start of its own.
-    const bool is_one_stretch = !(has_pending() && progress_.judged.is_open());
-    if (!locks.add(*program_, all) && is_one_stretch && all.unchecked.empty() && post_test_choice != choose_full) {
-      if (progress_.judged.is_open()) count(Counter::commit_validations_skipped);
-      return forget();
-    }
-  }
-  // Work that was judged has locked the indexes that it needs.
-  if (has_pending()) program_->lock_indexes();
+void Tracker::request_locks(CommitLocks& locks, Locks which) {
+  if (!locked_program(locks_for(which))) return forget();
+  // Work that was judged has locked the indexes that it needs, unless it left the partitions out.
+  if (has_pending() || which == Locks::all) program_->lock_indexes(locks_for(which));
+  if (has_baseline()) return;
+  if (progress_.needs_all_locks) return locks.add_exclusive(*program_);
+  const Opening& first = progress_.judged.is_open() ? progress_.judged : progress_.pending;
+  const Stretch all = stretch_from(first, after_current_command());
+  // A verdict that is still to come has a start of its own.
+  const bool is_one_stretch = !(has_pending() && progress_.judged.is_open());
+  if (locks.add(*program_, all) || !is_one_stretch || !all.unchecked.empty() || post_test_choice == choose_full) return;
+  if (progress_.judged.is_open()) count(Counter::commit_validations_skipped);
+  forget();
 }
 
-void Tracker::validate_at_commit() {
-  if (!program_->outdated || locked_program()) {
-    if (has_pending()) judge(*program_, pending_stretch());
-    if (progress_.judged.is_open()) {
-      const bool is_current = is_verdict_current();
-      count(is_current ? Counter::commit_validations_skipped : Counter::commit_validations);
-      if (!is_current) judge(*program_, stretch_from(progress_.judged, after_current_command()));
-    }
-  }
-  progress_ = {};
+bool Tracker::validate_at_commit(const CommitLocks& locks, Locks which) {
+  which = locks_for(which);
+  if (program_->outdated && !locked_program(which)) return true;
+  if (has_pending() && !try_to_judge(pending_stretch(), which)) return false;
+  if (!progress_.judged.is_open()) return true;
+  const Stretch all = stretch_from(progress_.judged, after_current_command());
+  const bool is_undisturbed =
+      !has_pending() && all.unchecked.empty() && locks.newest_clashing_holder(view()) < progress_.verdict.horizon;
+  const bool is_current = is_undisturbed || is_verdict_current();
+  count(is_current ? Counter::commit_validations_skipped : Counter::commit_validations);
+  return is_current || try_to_judge(all, which);
 }
 
 void Tracker::commit_subtransaction(SubTransactionId ending, SubTransactionId parent) {

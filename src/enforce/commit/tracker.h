@@ -20,7 +20,7 @@ class Tracker {
 
   // The program as of now, or null once the constraint is gone. Any other call may free it.
   Program* program();
-  Program* locked_program();
+  Program* locked_program(Locks which = Locks::all);
   // Whether a write that starts now may pass the triggers by.
   bool may_miss_writes();
 
@@ -30,7 +30,11 @@ class Tracker {
   // The command was taken for unchecked, but a trigger has seen it.
   void note_checked(CommandId command) { checked_anyway_.insert(command); }
 
-  void judge_pending();
+  // For each row that is logged under timing 'row': how many transactions had ended at its pre-test, or zero if it was
+  // not stored as it was tested.
+  void note_pre_test(uint64 ended);
+
+  void judge_pending(Locks which = Locks::all);
 
   // Validates the judged work now instead of at commit. From here on, no other transaction can commit a clash.
   void validate_early();
@@ -53,8 +57,9 @@ class Tracker {
 
   void forget();
 
-  void request_locks(CommitLocks& locks);
-  void validate_at_commit();
+  void request_locks(CommitLocks& locks, Locks which);
+  // Returns false if it needs a partition that it cannot lock at once.
+  bool validate_at_commit(const CommitLocks& locks, Locks which);
 
   void commit_subtransaction(SubTransactionId ending, SubTransactionId parent);
   void abort_subtransaction(SubTransactionId ending);
@@ -64,6 +69,7 @@ class Tracker {
     CommandId start = InvalidCommandId;
     Marks from{};
     bool logged = true;
+    std::optional<uint64> pre_tested{};  // as note_pre_test has it, for all its rows
 
     [[nodiscard]] bool is_open() const { return start != InvalidCommandId; }
   };
@@ -71,7 +77,7 @@ class Tracker {
   struct Progress {
     Opening judged;
     Opening pending;
-    uint64 ended_when_judged = 0;  // at its first verdict; 0 once the program has changed
+    Verdict verdict;  // that holds for all the judged work; zero once the program has changed
     BaselinePtr baseline;
     CommandId copied_at = InvalidCommandId;  // the baseline includes what earlier commands added unchecked
     std::size_t baseline_table = 0;
@@ -93,7 +99,10 @@ class Tracker {
   [[nodiscard]] CommandSpans unchecked_since_copy() const;
   Stretch pending_stretch();
   [[nodiscard]] bool can_clash() const;
-  [[nodiscard]] bool is_verdict_current() const { return ended_transactions() == progress_.ended_when_judged; }
+  [[nodiscard]] bool is_verdict_current() const { return ended_transactions() == progress_.verdict.ended; }
+  [[nodiscard]] Locks locks_for(Locks wanted) const;
+  std::optional<Verdict> try_to_judge(Stretch stretch, Locks which);
+  std::optional<Verdict> try_to_judge_pending(Locks which);
   bool keep_others_out();
 
   ProgramPtr program_;

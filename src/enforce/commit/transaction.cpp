@@ -2,9 +2,11 @@
 
 #include "catalog/evaluation.h"
 #include "enforce/commit/deferral.h"
+#include "enforce/commit/store_totals.h"
 #include "enforce/judge/conversion.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/probe/program_cache.h"
+#include "enforce/totals/pending_totals.h"
 
 extern "C" {
 #include <commands/trigger.h>
@@ -43,21 +45,28 @@ class StatementClock {
 };
 
 // Table locks come first, so that nobody waits for one while holding a commit lock.
+bool validate_with(Locks which) {
+  CommitLocks locks;
+  for (const auto& tracker : trackers) {
+    if (tracker->has_work()) tracker->request_locks(locks, which);
+  }
+  locks.acquire();
+  pg::call(AcceptInvalidationMessages);
+  const bool is_done = std::ranges::all_of(
+      trackers, [&](const auto& tracker) { return !tracker->has_work() || tracker->validate_at_commit(locks, which); });
+  if (!is_done) locks.release();
+  return is_done;
+}
+
 void validate_all() {
   is_committing = true;
-  if (has_work()) {
+  if (has_work() || has_totals_to_store()) {
     const pg::Scratch scratch;
     pg::call([] { PushActiveSnapshot(GetLatestSnapshot()); });
     const StatementClock clock;
-    CommitLocks locks;
-    for (const auto& tracker : trackers) {
-      if (tracker->has_work()) tracker->request_locks(locks);
-    }
-    locks.acquire();
-    pg::call(AcceptInvalidationMessages);
-    for (const auto& tracker : trackers) {
-      if (tracker->has_work()) tracker->validate_at_commit();
-    }
+    lock_for_totals();
+    if (!validate_with(Locks::all_but_partitions)) validate_with(Locks::all);
+    store_totals();
     pg::call(PopActiveSnapshot);
   }
   trackers.clear();
@@ -73,11 +82,14 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
   modes_may_differ = is_committing = false;
   modes_set_in = InvalidSubTransactionId;
   forget_unchecked();
+  forget_pending_totals(InvalidSubTransactionId);
   forget_conversions();
 }
 
 void on_subtransaction_event(SubXactEvent event, SubTransactionId ending, SubTransactionId parent, void* /*argument*/) {
   if (event == SUBXACT_EVENT_ABORT_SUB && modes_set_in >= ending) known_modes.clear();
+  if (event == SUBXACT_EVENT_COMMIT_SUB) commit_pending_totals(ending, parent);
+  if (event == SUBXACT_EVENT_ABORT_SUB) forget_pending_totals(ending);
   for (const auto& tracker : trackers) {
     if (event == SUBXACT_EVENT_COMMIT_SUB) tracker->commit_subtransaction(ending, parent);
     if (event == SUBXACT_EVENT_ABORT_SUB) tracker->abort_subtransaction(ending);
@@ -121,7 +133,9 @@ std::vector<Tracker*> trackers_with_work() {
 
 bool has_work() { return std::ranges::any_of(trackers, &Tracker::has_work); }
 
-bool has_pending_work() { return std::ranges::any_of(trackers, &Tracker::has_pending); }
+bool has_pending_work() {
+  return std::ranges::any_of(trackers, &Tracker::has_pending) || (is_committing && has_totals_to_store());
+}
 
 bool may_write_unchecked(bool is_nested) {
   if (is_nested && SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA) return true;
@@ -149,7 +163,8 @@ void judge_due_work(Deferral deferral) {
     const catalog::Rule& rule = tracker->known_rule();
     // Its tests need a subtransaction, as asking for a mode does.
     if (deferral == Deferral::assume && rule.tolerates_failures) continue;
-    if (tracker->has_pending() && !is_deferred(rule, deferral)) tracker->judge_pending();
+    if (tracker->has_pending() && !is_deferred(rule, deferral))
+      tracker->judge_pending(deferral == Deferral::assume ? Locks::all : Locks::all_but_partitions);
   }
 }
 

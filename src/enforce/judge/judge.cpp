@@ -1,6 +1,7 @@
 #include "enforce/judge/judge.h"
 
 #include "enforce/judge/compare.h"
+#include "enforce/judge/group_totals.h"
 #include "enforce/judge/net_change.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/judge/transitions.h"
@@ -15,6 +16,8 @@ namespace {
 constexpr std::uint64_t min_rows_to_sort = 16;
 // Below this cost it is not worth planning the full comparison to see whether it is cheaper.
 constexpr double min_cost_to_compare = 200;
+// A group whose totals are not kept is looked for, read and screened.
+constexpr int probes_per_summed_group = 3;
 
 struct States {
   Snapshot before;
@@ -42,6 +45,7 @@ class DenialJudge {
         if (pattern.subsumed != subsumed || (subsumed && !found_candidate_) || rows_of(pattern) == 0) continue;
         if (!denial_.is_tested(pattern) || (net_ && net_->spares_all_of(pattern.table))) continue;
         table_ = pattern.table;
+        rests_on_old_state_ = rests_on_old_state_ || pattern.values_query;
         // The rows that it joins the changed row with may have come or gone unchecked.
         const bool can_follow = !pattern.values_query || stretch_.unchecked.empty();
         const bool finished = post_test_choice != choose_full && can_follow && follow(pattern);
@@ -49,6 +53,11 @@ class DenialJudge {
         if (!finished) return compare_all();
       }
     }
+  }
+
+  // Whether a repair by another transaction could change the verdict.
+  [[nodiscard]] bool rests_on_old_state() const {
+    return rests_on_old_state_ || found_candidate_ || (net_ && net_->has_read_old_state());
   }
 
  private:
@@ -104,9 +113,14 @@ class DenialJudge {
   }
 
   bool probe(PatternProgram& pattern, Row values) {
-    if (!spend(pattern.probe, values)) return false;
-    count(Counter::probes);
     probe_had_rows_ = false;
+    std::optional<bool> is_paid_for;
+    if (pattern.by_totals && stretch_.is_complete && !is_careful() && has_kept_totals(program_)) {
+      const auto may_read = [&] { return *(is_paid_for = spend(pattern.probe, values, probes_per_summed_group)); };
+      if (GroupTotals(program_, states_.now).screen_out(*pattern.by_totals, values, may_read)) return true;
+    }
+    if (!(is_paid_for ? *is_paid_for : spend(pattern.probe, values))) return false;
+    count(Counter::probes);
     return !pattern.probe.passes_screens(values, states_.now) ||
            pattern.probe.for_each_row(values, states_.now, [&](Row identity) { return look_up(identity); });
   }
@@ -133,6 +147,7 @@ class DenialJudge {
 
   void compare_all() {
     count(Counter::full_comparisons);
+    rests_on_old_state_ = true;
     const Baseline* copy = stretch_.baseline;
     const ViolationsIn in = [&](Snapshot state) {
       const RowSource violations = denial_.cases.rows({}, state);
@@ -204,6 +219,7 @@ class DenialJudge {
   const TestRun& run_;
   std::size_t table_ = stretch_.table;
   bool found_candidate_ = false;
+  bool rests_on_old_state_ = false;
   bool probe_had_rows_ = false;
   bool is_first_ = true;
   double spent_ = 0;
@@ -211,6 +227,12 @@ class DenialJudge {
   std::optional<Prepared::Cost> budget_;
   std::optional<NetChange> net_;
 };
+
+uint64 horizon_of(Snapshot snapshot) {
+  const FullTransactionId own = GetTopFullTransactionIdIfAny();
+  if (!FullTransactionIdIsValid(own)) return 0;
+  return U64FromFullTransactionId(own) + static_cast<int32>(snapshot->xmin - XidFromFullTransactionId(own));
+}
 
 RowSource logged_changes(const Program& program, const Stretch& stretch) {
   if (!stretch.logs) {
@@ -230,22 +252,28 @@ RowSource logged_changes(const Program& program, const Stretch& stretch) {
 
 uint64 ended_transactions() { return pg::call(GetLatestSnapshot)->snapXactCompletionCount; }
 
-uint64 judge(Program& program, const Stretch& stretch) {
-  if (program.rule.transition) return judge_changes(program, logged_changes(program, stretch));
+Verdict judge(Program& program, const Stretch& stretch) {
+  if (program.rule.transition) return {judge_changes(program, logged_changes(program, stretch))};
   const pg::Scratch scratch;
   // Whatever the isolation level: what counts is what is committed now.
   Snapshot latest = pg::call(GetLatestSnapshot);
-  const uint64 ended = latest->snapXactCompletionCount;
+  Verdict verdict{latest->snapXactCompletionCount, horizon_of(latest)};
+  // Commit locks do not cover errors, or what a function reads.
+  if (program.rule.tolerates_failures || program.rule.calls_user_code || !stretch.unchecked.empty())
+    verdict.horizon = 0;
   const States states{push_state(latest, stretch.start), push_state(latest, stretch.end)};
   const TestRun run(program);
   run.run([&] {
     // Failures come first, because a row that fails may seem to violate the rule too.
-    for (std::size_t i = 0; i < program.denials.size(); ++i)
-      DenialJudge(program, (program.rule.denials.size() + i) % program.denials.size(), stretch, states, run).judge();
+    for (std::size_t i = 0; i < program.denials.size(); ++i) {
+      DenialJudge denial(program, (program.rule.denials.size() + i) % program.denials.size(), stretch, states, run);
+      denial.judge();
+      if (denial.rests_on_old_state()) verdict.horizon = 0;
+    }
   });
   pop_state();
   pop_state();
-  return ended;
+  return verdict;
 }
 
 }  // namespace icsimp::enforce

@@ -17,11 +17,20 @@ struct Stretch {
   CommandSpans unchecked{};
   const Baseline* baseline = nullptr;  // stands in for the state before it
   std::size_t table = 0;               // to name in the error when no logged row is to blame
+  bool is_complete = false;            // it ends with the transaction's last write, which is not running any more
+};
+
+// What a stretch has passed its test against.
+struct Verdict {
+  uint64 ended = 0;  // how many transactions had ended
+  // If no violation was near it, all transactions before this one had ended, and only a later one with a clashing
+  // commit lock can change the verdict. Else zero.
+  uint64 horizon = 0;
 };
 
 // The post-test: raises the constraint's error if the stretch adds a violation to what is committed now.
-// The program's tables must be locked. Returns how many transactions had ended when it looked.
-uint64 judge(Program& program, const Stretch& stretch);
+// The program's tables must be locked.
+Verdict judge(Program& program, const Stretch& stretch);
 
 uint64 ended_transactions();
 

@@ -37,16 +37,7 @@ Datum plus(Datum total, Datum more, int sign) {
 
 }  // namespace
 
-bool NetChange::ByKey::operator()(Row one, Row other) const {
-  return call([&] {
-    for (std::size_t i = 0; i < order->size(); ++i) {
-      const int result =
-          ApplySortComparator(one.values[i], one.nulls[i], other.values[i], other.nulls[i], &(*order)[i]);
-      if (result != 0) return result < 0;
-    }
-    return false;
-  });
-}
+bool NetChange::ByKey::operator()(Row one, Row other) const { return compare_rows(one, other, *order) < 0; }
 
 NetChange::NetChange(Program& program, DenialProgram& denial, const Stretch& stretch, Snapshot before) {
   if (!denial.balance || !stretch.logs || !stretch.unchecked.empty() || is_careful()) return;
@@ -138,6 +129,7 @@ bool NetChange::is_harmless(const Group& group, Snapshot before) {
   }
   for (std::size_t i = 0; i < balance_->witnesses.size(); ++i) {
     if (group.totals[balance_->logic.presences[i].total].whole <= 0) continue;
+    has_read_old_state_ = before != nullptr;
     if (!before || balance_->witnesses[i].for_each_row(group.key.row(), before, [](Row) { return false; }))
       return false;
   }

@@ -2,12 +2,13 @@
 
 #include "catalog/evaluation.h"
 #include "catalog/row_security.h"
+#include "enforce/direct/direct_probe.h"
 #include "enforce/probe/attempt.h"
-#include "enforce/probe/direct_probe.h"
 #include "logic/emit/describe.h"
 #include "logic/emit/print_sql.h"
 #include "logic/simplify/focus.h"
 #include "pg/catalog.h"
+#include "pg/sql.h"
 #include "reader/analyse.h"
 #include "reader/function_bodies.h"
 
@@ -24,10 +25,7 @@ constexpr int max_shown_bytes = 200;
 
 std::string to_text(Oid type, Datum value, bool is_null) {
   if (is_null) return "null";
-  Oid output = InvalidOid;
-  bool is_varlena = false;
-  call(getTypeOutputInfo, type, &output, &is_varlena);
-  const std::string text = call(OidOutputFunctionCall, output, value);
+  const std::string text = pg::value_as_text(type, value);
   const int length = call(pg_mbcliplen, text.c_str(), static_cast<int>(text.size()), max_shown_bytes);
   return static_cast<std::size_t>(length) < text.size() ? text.substr(0, static_cast<std::size_t>(length)) + "..."
                                                         : text;

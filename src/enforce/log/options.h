@@ -27,13 +27,15 @@ enum class Counter {
   careful_reruns,
   harmless_groups,
   screened_probes,
+  screened_by_totals,
+  groups_summed,
 };
 
 inline constexpr std::array counter_names{
     "pre_tests",       "probes",           "direct_probes",      "narrowed_scans",
     "case_lookups",    "full_comparisons", "commit_validations", "commit_validations_skipped",
     "plans",           "compilations",     "deferral_lookups",   "careful_reruns",
-    "harmless_groups", "screened_probes"};
+    "harmless_groups", "screened_probes",  "screened_by_totals", "groups_summed"};
 inline std::array<std::int64_t, counter_names.size()> counters{};
 
 inline void count(Counter counter) { ++counters[static_cast<std::size_t>(counter)]; }

@@ -2,6 +2,7 @@
 
 extern "C" {
 #include <utils/datum.h>
+#include <utils/typcache.h>
 }
 
 namespace icsimp::enforce {
@@ -46,6 +47,27 @@ void bind(ParamListInfo parameters, Row row) {
 Row row_of(TupleTableSlot* slot) {
   pg::call(slot_getallattrs, slot);
   return {slot->tts_values, slot->tts_isnull};
+}
+
+std::vector<SortSupportData> order_of(const Types& types) {
+  std::vector<SortSupportData> order(types.size());
+  for (std::size_t i = 0; i < types.size(); ++i) {
+    order[i].ssup_cxt = CurrentMemoryContext;
+    order[i].ssup_collation = types[i]->collation;
+    pg::call([&] {
+      PrepareSortSupportFromOrderingOp(lookup_type_cache(types[i]->id, TYPECACHE_LT_OPR)->lt_opr, &order[i]);
+    });
+  }
+  return order;
+}
+
+int compare_rows(Row one, Row other, std::vector<SortSupportData>& order) {
+  return pg::call([&] {
+    int result = 0;
+    for (std::size_t i = 0; i < order.size() && result == 0; ++i)
+      result = ApplySortComparator(one.values[i], one.nulls[i], other.values[i], other.nulls[i], &order[i]);
+    return result;
+  });
 }
 
 bool are_identical(Row one, Row other, std::size_t position, const FormData_pg_attribute& attribute) {

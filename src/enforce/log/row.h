@@ -4,6 +4,10 @@
 
 #include "logic/ir/query.h"
 
+extern "C" {
+#include <utils/sortsupport.h>
+}
+
 namespace icsimp::enforce {
 
 using logic::Types;
@@ -47,6 +51,10 @@ ParamListInfo make_parameters(const Types& types);
 void bind(ParamListInfo parameters, Row row);
 
 Row row_of(TupleTableSlot* slot);
+
+// Each type's own order. It allocates in the current memory context.
+std::vector<SortSupportData> order_of(const Types& types);
+int compare_rows(Row one, Row other, std::vector<SortSupportData>& order);
 
 // Whether the values at `position` are the same bytes, which makes them interchangeable whatever their type.
 bool are_identical(Row one, Row other, std::size_t position, const FormData_pg_attribute& attribute);

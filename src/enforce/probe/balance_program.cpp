@@ -2,10 +2,6 @@
 
 #include "enforce/probe/program.h"
 
-extern "C" {
-#include <utils/typcache.h>
-}
-
 namespace icsimp::enforce {
 
 BalanceProgram::BalanceProgram(const catalog::Rule& rule, const logic::Balance& balance) : logic(balance) {
@@ -28,14 +24,7 @@ BalanceProgram::BalanceProgram(const catalog::Rule& rule, const logic::Balance& 
     ledgers.push_back({table, {conditions, row}, {values, row}, layout_of(types_of(values)), totals});
   }
   const Types key = types_of(balance.ledgers[0].key);
-  key_order.resize(key.size());
-  for (std::size_t i = 0; i < key.size(); ++i) {
-    key_order[i].ssup_cxt = CurrentMemoryContext;
-    key_order[i].ssup_collation = key[i]->collation;
-    pg::call([&] {
-      PrepareSortSupportFromOrderingOp(lookup_type_cache(key[i]->id, TYPECACHE_LT_OPR)->lt_opr, &key_order[i]);
-    });
-  }
+  key_order = order_of(key);
   for (const logic::Balance::Presence& presence : balance.presences)
     witnesses.emplace_back(presence.witness, key, Reach::near_change);
 }

@@ -1,7 +1,7 @@
 #include "enforce/probe/care.h"
 
+#include "enforce/direct/direct_probe.h"
 #include "enforce/log/options.h"
-#include "enforce/probe/direct_probe.h"
 #include "logic/emit/print_sql.h"
 #include "logic/failures/cycles.h"
 #include "pg/subtransaction.h"

@@ -3,6 +3,7 @@
 #include "enforce/log/options.h"
 #include "enforce/probe/care.h"
 #include "enforce/probe/careful_query.h"
+#include "enforce/probe/partition_locks.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "reader/analyse.h"
@@ -61,6 +62,7 @@ PlannedStmt* plan_with(const Query* query, const std::string& sql, Access access
     recursive_worktable_factor = 0.001;
   }
   count(Counter::plans);
+  lock_all_partitions();
   return call(standard_planner, pg::copy(query), sql.c_str(), 0, nullptr);
 }
 
@@ -98,21 +100,6 @@ void add_read(const Plan* node, const PlannedStmt* plan, std::vector<TableRead>&
 // Such as EXISTS (SELECT FROM t), which stops at the first row.
 bool wants_any_row(const Plan* subplan) {
   return subplan && subplan->targetlist == NIL && subplan->qual == NIL && !subplan->lefttree;
-}
-
-const List* members_of(const Plan* node) {
-  switch (nodeTag(node)) {
-    case T_Append:
-      return castNode(Append, node)->appendplans;
-    case T_MergeAppend:
-      return castNode(MergeAppend, node)->mergeplans;
-    case T_BitmapAnd:
-      return castNode(BitmapAnd, node)->bitmapplans;
-    case T_BitmapOr:
-      return castNode(BitmapOr, node)->bitmapplans;
-    default:
-      return NIL;
-  }
 }
 
 void for_each_node(Plan* node, const std::function<void(Plan*)>& action) {
@@ -164,6 +151,21 @@ void put_guards_first(Plan* node) {
 }
 
 }  // namespace
+
+const List* members_of(const Plan* node) {
+  switch (nodeTag(node)) {
+    case T_Append:
+      return castNode(Append, node)->appendplans;
+    case T_MergeAppend:
+      return castNode(MergeAppend, node)->mergeplans;
+    case T_BitmapAnd:
+      return castNode(BitmapAnd, node)->bitmapplans;
+    case T_BitmapOr:
+      return castNode(BitmapOr, node)->bitmapplans;
+    default:
+      return NIL;
+  }
+}
 
 Query* analyse_test(const std::string& sql, const Types& parameters) {
   Query* query = reader::analyse(sql, parameters);

@@ -17,6 +17,9 @@ Query* analyse_test(const std::string& sql, const Types& parameters);
 PlannedStmt* plan(const std::string& sql, const Types& parameters, Reach reach);
 PlannedStmt* plan(const Query* query, const std::string& sql, bool is_dry_run, Reach reach);
 
+// The branches of an Append and its kin.
+const List* members_of(const Plan* node);
+
 // How much of a table one step of a plan reads.
 enum class Extent { key, range, whole };
 

@@ -2,8 +2,9 @@
 
 #include <bit>
 
+#include "enforce/direct/direct_probe.h"
 #include "enforce/log/options.h"
-#include "enforce/probe/direct_probe.h"
+#include "enforce/probe/partition_locks.h"
 #include "logic/simplify/focus.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
@@ -33,7 +34,8 @@ struct Prepared::Plan {
   PlannedStmt* statement = nullptr;
   ParamListInfo parameters = nullptr;
   std::unique_ptr<DirectProbe> direct;
-  std::vector<std::pair<Oid, BlockNumber>> sizes;
+  PlanReach reach;
+  std::map<Oid, BlockNumber> sizes;
   TransactionId xmin = TransactionXmin;
   bool uses_indexes_only = false;
   bool is_well_indexed = false;
@@ -41,14 +43,28 @@ struct Prepared::Plan {
   bool stops_at_once = false;
   std::uint64_t uses = 0;
 
+  bool is_outgrown = false;
+
+  [[nodiscard]] bool is_time_to_look() const {
+    return !uses_indexes_only || uses % size_check_interval == 0 || std::has_single_bit(uses);
+  }
+
+  [[nodiscard]] bool has_outgrown(Oid table) const {
+    return pg::pages_of(table) > 2 * std::uint64_t{sizes.at(table)} + 2;
+  }
+
   bool is_outdated() {
-    if (statement->transientPlan && xmin != TransactionXmin) return true;
+    if (is_outgrown || (statement->transientPlan && xmin != TransactionXmin)) return true;
     ++uses;
-    if (uses_indexes_only && uses % size_check_interval != 0 && !std::has_single_bit(uses)) return false;
-    return std::ranges::any_of(sizes, [](const auto& size) {
-      const BlockNumber now = pg::pages_of(size.first);
-      return now > 2 * std::uint64_t{size.second} + 2;
-    });
+    return is_time_to_look() && std::ranges::any_of(sizes, [&](const auto& size) {
+             return !is_locked_as_needed(size.first) && has_outgrown(size.first);
+           });
+  }
+
+  void start(Row values) {
+    bind(parameters, values);
+    for (const Oid partition : reach.lock(parameters))
+      is_outgrown = is_outgrown || (is_time_to_look() && has_outgrown(partition));
   }
 };
 
@@ -93,10 +109,11 @@ Prepared::Plan& Prepared::plan_for(Row parameters) {
   fresh->may_be_quadratic = tests_pairs(statement);
   fresh->stops_at_once = fresh->uses_indexes_only && passes_rows_straight_on(statement);
   for (const RangeTblEntry* entry : pg::items<RangeTblEntry>(statement->rtable)) {
-    if (entry->rtekind == RTE_RELATION) fresh->sizes.emplace_back(entry->relid, pg::pages_of(entry->relid));
+    if (entry->rtekind == RTE_RELATION) fresh->sizes.emplace(entry->relid, pg::pages_of(entry->relid));
   }
   const pg::InContext memory(fresh->arena.get());
   fresh->statement = pg::copy(statement);
+  fresh->reach = PlanReach(fresh->statement);
   fresh->parameters = make_parameters(parameters_);
   if (fresh->uses_indexes_only && !is_careful())
     fresh->direct = DirectProbe::for_plan(fresh->statement, fresh->parameters);
@@ -105,8 +122,8 @@ Prepared::Plan& Prepared::plan_for(Row parameters) {
 }
 
 bool Prepared::for_each_row(Row parameters, Snapshot snapshot, const RowAction& action) {
-  const Plan& chosen = plan_for(parameters);
-  bind(chosen.parameters, parameters);
+  Plan& chosen = plan_for(parameters);
+  chosen.start(parameters);
   return run_plan(chosen.statement, chosen.sql.c_str(), chosen.parameters, snapshot, action);
 }
 
@@ -115,13 +132,13 @@ RowSource Prepared::rows(Row parameters, Snapshot snapshot) {
 }
 
 bool Prepared::has_row_as(Oid role, Row parameters, Snapshot snapshot) {
-  const Plan& chosen = plan_for(parameters);
+  Plan& chosen = plan_for(parameters);
 #if PG_VERSION_NUM < 160000
   for (RangeTblEntry* entry : pg::items<RangeTblEntry>(chosen.statement->rtable)) entry->checkAsUser = GetUserId();
 #else
   for (auto* entry : pg::items<RTEPermissionInfo>(chosen.statement->permInfos)) entry->checkAsUser = GetUserId();
 #endif
-  bind(chosen.parameters, parameters);
+  chosen.start(parameters);
   bool has_row = false;
   pg::as_role(role, [&] {
     has_row = !run_plan(chosen.statement, chosen.sql.c_str(), chosen.parameters, snapshot, [](Row) { return false; });
@@ -135,11 +152,16 @@ bool Prepared::may_have_rows(Row parameters, Snapshot snapshot) {
 
 std::optional<bool> Prepared::has_rows_within(Row parameters, Snapshot snapshot, std::uint64_t max_rows) {
   if (!use_direct_probes) return std::nullopt;
-  const Plan& chosen = plan_for(parameters);
+  Plan& chosen = plan_for(parameters);
   if (!chosen.direct) return std::nullopt;
   count(Counter::direct_probes);
-  bind(chosen.parameters, parameters);
+  chosen.start(parameters);
   return chosen.direct->has_row(snapshot, max_rows);
+}
+
+bool Prepared::has_rows(Row parameters, Snapshot snapshot) {
+  const std::optional<bool> answer = has_rows_within(parameters, snapshot, PG_UINT64_MAX);
+  return answer ? *answer : !for_each_row(parameters, snapshot, [](Row) { return false; });
 }
 
 void Prepared::finish() {

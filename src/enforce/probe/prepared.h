@@ -28,6 +28,8 @@ class Prepared {
   bool may_have_rows(Row parameters, Snapshot snapshot);
   // The same, unless that takes the executor or more than `max_rows`.
   std::optional<bool> has_rows_within(Row parameters, Snapshot snapshot, std::uint64_t max_rows);
+  // By the cheaper way, but with the executor if need be.
+  bool has_rows(Row parameters, Snapshot snapshot);
   // Releases what may_have_rows keeps open from one call to the next.
   void finish();
 

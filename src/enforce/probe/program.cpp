@@ -45,6 +45,7 @@ PatternProgram prepare_pattern(const catalog::Rule& rule, const logic::Denial& d
                          .probe = {test.probe, types_of(test.values)},
                          .widest = logic::widest_last_parameter(test.probe, test.values.size()),
                          .lock_key = {key, row}};
+  if (pattern.by_totals) program.by_totals.emplace(rule, *pattern.by_totals, types_of(test.values));
   if (test.values_query) program.values_query.emplace(std::move(*test.values_query), row, Reach::near_change);
   return program;
 }
@@ -93,6 +94,12 @@ Program::Program(catalog::Rule compiled) : rule(std::move(compiled)) {
   for (const logic::Denial& denial : rule.denials) {
     for (const logic::FailureSite& site : denial.failures)
       add_denial(failure_denials_.emplace_back(logic::failure_denial(site, denial)), &site);
+  }
+  if (!rule.summaries.empty()) totals.emplace(rule);
+  for (const Oid member : rule.members) {
+    const auto is_named = [&](const catalog::WatchedTable& watched) { return watched.table->id == member; };
+    const bool is_partition = call(get_rel_relispartition, member) && call(get_rel_relkind, member) == RELKIND_RELATION;
+    (is_partition && std::ranges::none_of(rule.tables, is_named) ? partitions_ : other_members_).push_back(member);
   }
   relations_ = {rule.members.begin(), rule.members.end()};
   relations_.insert(rule.view);
@@ -181,21 +188,31 @@ std::vector<RowPreTest>& Program::pre_tests_of(std::size_t table, bool has_new, 
   std::vector<RowPreTest> tests;
   for (std::size_t denial = 0; denial < rule.denials.size(); ++denial) {
     for (logic::PreTest& test : logic::derive_pre_tests(rule.denials[denial], change, nullptr)) {
-      tests.push_back({denial, {std::move(test.query), pre_test_parameters(watched), Reach::near_change}});
+      tests.push_back({denial, {std::move(test.query), pre_test_parameters(watched)}});
     }
   }
   return pre_tests_[key] = std::move(tests);
 }
 
-void Program::lock_tables() const {
+const std::vector<Oid>& Program::tables_to_lock(Locks which) const {
+  return which == Locks::all ? rule.members : other_members_;
+}
+
+const std::vector<Oid>& Program::partitions_left_out(Locks which) const {
+  static const std::vector<Oid> none;
+  return which == Locks::all ? none : partitions_;
+}
+
+void Program::lock_tables(Locks which) const {
+  if (totals && totals->stamp != no_stamp) TotalsTable::lock();
   call([&] {
-    for (const Oid member : rule.members) LockRelationOid(member, AccessShareLock);
+    for (const Oid member : tables_to_lock(which)) LockRelationOid(member, AccessShareLock);
     AcceptInvalidationMessages();
   });
 }
 
-void Program::lock_indexes() const {
-  for (const Oid member : rule.members) {
+void Program::lock_indexes(Locks which) const {
+  for (const Oid member : tables_to_lock(which)) {
     const pg::OpenRelation table(member, NoLock);
     for (const Oid index : pg::oids(call(RelationGetIndexList, table.get())))
       call(LockRelationOid, index, AccessShareLock);
@@ -230,8 +247,10 @@ void Program::verify() {
     for (const PatternProgram& pattern : denials[i].patterns) {
       verify_query(pattern.probe);
       if (pattern.values_query) verify_query(*pattern.values_query);
+      if (pattern.by_totals) verify_query(pattern.by_totals->query);
     }
   }
+  for (std::size_t i = 0; totals && i < totals->summaries.size(); ++i) verify_query(totals->summaries[i].group);
   for (std::size_t table = 0; rule.has_pre_tests() && table < rule.tables.size(); ++table) {
     for (const RowPreTest& test : pre_tests_of(table, true, true)) verify_query(test.query);
   }

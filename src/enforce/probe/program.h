@@ -6,6 +6,7 @@
 #include "enforce/probe/balance_program.h"
 #include "enforce/probe/expressions.h"
 #include "enforce/probe/screened_probe.h"
+#include "enforce/probe/totals_program.h"
 #include "logic/emit/post_test.h"
 #include "logic/shortcuts/dominance.h"
 
@@ -30,6 +31,7 @@ struct PatternProgram {
   std::optional<logic::Widest> widest;  // of the probe's last parameter
   Expressions lock_key;
   std::vector<FmgrInfo> hashes{};
+  std::optional<ScreenProgram> by_totals{};
 };
 
 struct DenialProgram {
@@ -61,8 +63,10 @@ struct Feed {
 
 struct RowPreTest {
   std::size_t denial;
-  Prepared query;
+  ScreenedProbe query;
 };
+
+enum class Locks { all, all_but_partitions };
 
 class Program {
  public:
@@ -79,8 +83,9 @@ class Program {
   std::vector<RowPreTest>& pre_tests_of(std::size_t table, bool has_new, bool has_old);
 
   // Takes the locks that the tests need. The program may be outdated afterwards.
-  void lock_tables() const;
-  void lock_indexes() const;
+  void lock_tables(Locks which) const;
+  void lock_indexes(Locks which) const;
+  [[nodiscard]] const std::vector<Oid>& partitions_left_out(Locks which) const;
   // Before any test, as the owner. Fails unless that role can read every row.
   void prepare_to_run();
   // Has the server analyse all its SQL, so that no write is the first to meet a fault in it.
@@ -99,6 +104,7 @@ class Program {
   catalog::Rule rule;
   std::vector<DenialProgram> denials;  // the rule's own, and then those of its failure sites
   std::vector<TupleDesc> log_layouts;  // by table
+  std::optional<TotalsProgram> totals;
   bool outdated = false;
 
  private:
@@ -107,7 +113,11 @@ class Program {
   void depend_on_type(Oid type);
   void depend_on_function_bodies();
 
+  [[nodiscard]] const std::vector<Oid>& tables_to_lock(Locks which) const;
+
   pg::Arena arena_;
+  std::vector<Oid> partitions_;  // the members that hold rows and that it reads only through a parent, sorted
+  std::vector<Oid> other_members_;
   std::list<logic::Denial> failure_denials_;
   std::unordered_map<Oid, std::vector<Feed>> feeds_;
   std::map<std::tuple<std::size_t, bool, bool>, std::vector<RowPreTest>> pre_tests_;

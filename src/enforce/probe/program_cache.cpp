@@ -14,6 +14,7 @@ namespace {
 struct TriggerTarget {
   Oid table;
   Oid view;
+  bool keeps_totals;
 };
 
 // Never destroyed: their memory contexts may be gone by the time the process exits.
@@ -64,6 +65,13 @@ ProgramPtr compile(Oid view) {
   return programs[view] = program;
 }
 
+TriggerTarget target_of(const Trigger& trigger, Oid table) {
+  if (const auto known = trigger_targets.find(trigger.tgoid); known != trigger_targets.end()) return known->second;
+  const Oid view = catalog::is_ours(trigger.tgfoid) ? catalog::view_in_condition(trigger.tgqual) : InvalidOid;
+  const TriggerTarget target{table, view, trigger.tgfoid == pg::extension_function("keep_totals")};
+  return trigger_targets[trigger.tgoid] = target;
+}
+
 }  // namespace
 
 void watch_catalogs() {
@@ -82,21 +90,18 @@ ProgramPtr program_of(Oid view) {
   return compile(view);
 }
 
-ProgramPtr locked_program_of(Oid view) {
+ProgramPtr locked_program_of(Oid view, Locks which) {
   // Once the locks are held the tables cannot change, so only unrelated DDL can outdate the last attempt.
   constexpr int max_attempts = 4;
   for (int attempt = 1;; ++attempt) {
     ProgramPtr program = program_of(view);
-    if (program) program->lock_tables();
+    if (program) program->lock_tables(which);
     if (!program || !program->outdated || attempt == max_attempts) return program;
   }
 }
 
-Oid view_of(const Trigger& trigger, Oid table) {
-  if (const auto known = trigger_targets.find(trigger.tgoid); known != trigger_targets.end()) return known->second.view;
-  const Oid view = catalog::is_ours(trigger.tgfoid) ? catalog::view_in_condition(trigger.tgqual) : InvalidOid;
-  trigger_targets[trigger.tgoid] = {table, view};
-  return view;
-}
+Oid view_of(const Trigger& trigger, Oid table) { return target_of(trigger, table).view; }
+
+bool keeps_totals(const Trigger& trigger, Oid table) { return target_of(trigger, table).keeps_totals; }
 
 }  // namespace icsimp::enforce

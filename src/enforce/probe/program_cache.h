@@ -11,9 +11,10 @@ void watch_catalogs();
 ProgramPtr program_of(Oid view);
 
 // The same, with the tables locked for its tests.
-ProgramPtr locked_program_of(Oid view);
+ProgramPtr locked_program_of(Oid view, Locks which);
 
 // The constraint that one of our triggers enforces, or InvalidOid.
 Oid view_of(const Trigger& trigger, Oid table);
+bool keeps_totals(const Trigger& trigger, Oid table);
 
 }  // namespace icsimp::enforce

@@ -36,10 +36,7 @@ bool ScreenedProbe::is_screened_out(Row parameters, Snapshot snapshot) {
   const auto is_cheap = [&](Prepared& part) {
     return post_test_choice == choose_simplified || part.cost(parameters).stops_at_once;
   };
-  const auto is_empty = [&](Prepared& part) {
-    const std::optional<bool> has_rows = part.has_rows_within(parameters, snapshot, PG_UINT64_MAX);
-    return has_rows ? !*has_rows : part.for_each_row(parameters, snapshot, [](Row) { return false; });
-  };
+  const auto is_empty = [&](Prepared& part) { return !part.has_rows(parameters, snapshot); };
   return std::ranges::any_of(screens_, [&](std::vector<Prepared>& screen) {
     return std::ranges::all_of(screen, is_cheap) && std::ranges::all_of(screen, is_empty);
   });

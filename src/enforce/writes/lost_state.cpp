@@ -8,6 +8,7 @@
 #include "enforce/writes/changed_rows.h"
 #include "enforce/writes/running_writes.h"
 #include "enforce/writes/statements.h"
+#include "enforce/writes/totals_upkeep.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
@@ -47,6 +48,7 @@ void wait_for_turns(Oid table) {
 
 void before_truncate(Oid view, Oid table) {
   if (!OidIsValid(view)) return;
+  lose_totals_of(table);
   if (is_whole_transaction(CMDTAG_TRUNCATE_TABLE) && !catalog::watches(view, table, catalog::Duty::deleted)) return;
   if (!pg::holds(catalog::turns_of({view}).front())) wait_for_turns(table);
   if (pg::pages_of(table) == 0) return;
@@ -99,6 +101,7 @@ void before_copy(const CopyStmt* statement) {
 }
 
 void before_truncating(Oid table) {
+  lose_totals_of(table);
   if (!has_work() || !is_inside_write()) return;
   for (const Oid view : catalog::constraints_on(table)) {
     Tracker* tracker = existing_tracker_of(view);

@@ -1,13 +1,13 @@
-// The BEFORE ROW trigger of timing 'row'. The post-test still runs when the statement ends, for rows that were not
-// stored as they were tested.
+// The BEFORE ROW trigger of timing 'row'. The post-test still runs when the statement ends, unless each row was stored
+// as it was tested.
 #include "enforce/writes/row_pre_test.h"
 
 #include "catalog/evaluation.h"
-#include "enforce/judge/rejection.h"
-#include "enforce/log/options.h"
+#include "enforce/judge/pre_test.h"
+#include "enforce/probe/partition_locks.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/row_triggers.h"
-#include "logic/emit/pre_test.h"
+#include "enforce/writes/statements.h"
 
 extern "C" {
 #include <catalog/pg_trigger.h>
@@ -25,10 +25,13 @@ using pg::call;
 using CommandKey = std::pair<TransactionId, CommandId>;
 CommandKey current_command() { return {GetTopTransactionIdIfAny(), GetActiveSnapshot()->curcid}; }
 
-struct Suspect {
+struct TestedRow {
   CommandKey command;
-  std::string image;
-  pg::Report rejection;
+  CommandId next_command;  // any write from a trigger moves it on
+  std::size_t table;
+  std::string old_image;
+  std::string new_image;
+  PreTestResult result;
 };
 
 // An update that moves a row to another partition goes on to fire the DELETE and INSERT triggers.
@@ -39,10 +42,13 @@ struct LastUpdate {
   bool is_moving = false;
 };
 
-auto& suspects = *new std::map<Oid, Suspect>;
+auto& tested_rows = *new std::map<Oid, TestedRow>;
 auto& last_updates = *new std::map<Oid, LastUpdate>;
 
-std::string image_of(TupleDesc layout, Row row) {
+std::string image_of(const Program& program, Feed& feed, Row stored) {
+  if (!stored.values) return "";
+  TupleDesc layout = program.log_layouts[feed.table];
+  const Row row = feed.project(stored);
   MinimalTuple tuple = call([&] {
     auto* values = static_cast<Datum*>(palloc(sizeof(Datum) * layout->natts));
     for (int i = 0; i < layout->natts; ++i) {
@@ -102,50 +108,19 @@ Row with_generated_columns(Relation relation, TupleTableSlot* slot, const Feed& 
   return buffer.row();
 }
 
-struct RowChange {
-  std::size_t table;
-  bool has_new;
-  bool has_old;
-  Row parameters;
-};
-
-std::optional<pg::Report> run_pre_tests(Program& program, const RowChange& row) {
-  const catalog::WatchedTable& watched = program.rule.tables[row.table];
-  std::optional<pg::Report> rejection;
-  Snapshot now = push_state(call(GetLatestSnapshot), after_current_command());
-  const TestRun run(program);
-  run.run([&] {
-    // Only the post-test tells an old row that fails from a new one.
-    if (is_careful()) return;
-    for (RowPreTest& test : program.pre_tests_of(row.table, row.has_new, row.has_old)) {
-      count(Counter::pre_tests);
-      const bool may_fail = test.query.may_have_rows(row.parameters, now);
-      test.query.finish();
-      if (!may_fail || test.query.for_each_row(row.parameters, now, [](Row) { return false; })) continue;
-      const logic::Change change{
-          {watched.table, logic::row_change(*watched.table, watched.logged, row.has_new, row.has_old)}};
-      const logic::Query shown = logic::added_violations(program.rule.denials[test.denial], change).value();
-      const logic::Denial& denial = program.rule.denials[test.denial];
-      const Finding finding{watched.table->id, denial,
-                            denial.gap_grows_downwards.empty() ? Finding::Past::none : Finding::Past::unknown};
-      rejection = run.rejection(finding, shown, test.query.parameters(), row.parameters, now);
-      return;
-    }
-  });
-  pop_state();
-  return rejection;
-}
-
-void test_row(const TriggerData& event) {
+// Returns false if it needs a partition that it cannot lock at once.
+bool test_row(const TriggerData& event, Locks which) {
   catalog::refuse_write_by_rule();
   Relation relation = event.tg_relation;
   const Oid view = view_of(*event.tg_trigger, RelationGetRelid(relation));
-  const ProgramPtr program = OidIsValid(view) ? locked_program_of(view) : nullptr;
-  if (!program || !program->rule.has_pre_tests()) return;
-  suspects.erase(view);
+  const ProgramPtr program = OidIsValid(view) ? locked_program_of(view, which) : nullptr;
+  if (!program || !program->rule.has_pre_tests()) return true;
+  tested_rows.erase(view);
+  const bool is_first_try = which != Locks::all;
   // A row that stands in two of the rule's tables at once, as parent and as child, is left to the post-test.
   std::vector<Feed>& feeds = program->feeds_of(RelationGetRelid(relation));
-  if (feeds.size() != 1 || (relation->rd_rel->relispartition && is_part_of_move(view, event))) return;
+  if (feeds.size() != 1 || (is_first_try && relation->rd_rel->relispartition && is_part_of_move(view, event)))
+    return true;
 
   Feed& feed = feeds[0];
   const bool has_new = !TRIGGER_FIRED_BY_DELETE(event.tg_event);
@@ -155,7 +130,7 @@ void test_row(const TriggerData& event) {
   const Row new_row =
       has_new ? with_generated_columns(relation, has_old ? event.tg_newslot : event.tg_trigslot, feed, completed)
               : Row{};
-  if (has_new && has_old && !changes_feed(feed, relation->rd_att, old_row, new_row)) return;
+  if (has_new && has_old && !changes_feed(feed, relation->rd_att, old_row, new_row)) return true;
 
   const std::size_t width = feed.columns.size();
   RowBuffer parameters(2 * width + 2);
@@ -167,24 +142,35 @@ void test_row(const TriggerData& event) {
   parameters.values()[2 * width] = ObjectIdGetDatum(RelationGetRelid(relation));
   parameters.values()[2 * width + 1] = PointerGetDatum(&event.tg_trigslot->tts_tid);
 
-  std::optional<pg::Report> rejection = run_pre_tests(*program, {feed.table, has_new, has_old, parameters.row()});
-  if (!rejection) return;
-  if (!has_later_trigger(event, has_new && has_old ? TRIGGER_TYPE_UPDATE
-                                : has_new          ? TRIGGER_TYPE_INSERT
-                                                   : TRIGGER_TYPE_DELETE)) {
-    pg::raise(*rejection);
+  const RowChange change{feed.table, RelationGetRelid(relation), has_new,
+                         has_old,    parameters.row(),           !is_nested_write()};
+  PreTestResult result;
+  if (!lock_partitions_as_needed(program->partitions_left_out(which), program->outdated,
+                                 [&] { result = run_pre_tests(*program, change); })) {
+    return false;
   }
-  suspects[view] = {current_command(),
-                    image_of(program->log_layouts[feed.table], feed.project(has_new ? new_row : old_row)), *rejection};
+  const int operation = has_new && has_old ? TRIGGER_TYPE_UPDATE : has_new ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_DELETE;
+  if (result.rejection && !has_later_trigger(event, operation)) pg::raise(*result.rejection);
+  tested_rows[view] = {current_command(),
+                       GetCurrentCommandId(false),
+                       feed.table,
+                       image_of(*program, feed, old_row),
+                       image_of(*program, feed, new_row),
+                       std::move(result)};
+  return true;
 }
 
 }  // namespace
 
-void reject_if_suspected(Oid view, TupleDesc layout, Row stored) {
-  const auto entry = suspects.extract(view);
-  if (entry && entry.mapped().command == current_command() && entry.mapped().image == image_of(layout, stored)) {
-    pg::raise(entry.mapped().rejection);
-  }
+uint64 match_with_pre_test(const Program& program, Feed& feed, Row old_row, Row new_row) {
+  const auto entry = tested_rows.extract(program.rule.view);
+  if (!entry) return 0;
+  const TestedRow& tested = entry.mapped();
+  if (tested.command != current_command() || tested.table != feed.table) return 0;
+  const bool has_same_new = tested.new_image == image_of(program, feed, new_row);
+  const bool has_same_old = tested.old_image == image_of(program, feed, old_row);
+  if (tested.result.rejection && (new_row.values ? has_same_new : has_same_old)) pg::raise(*tested.result.rejection);
+  return has_same_new && has_same_old && tested.next_command == GetCurrentCommandId(false) ? tested.result.ended : 0;
 }
 
 }  // namespace icsimp::enforce
@@ -197,6 +183,7 @@ ICSIMP_FUNCTION(icsimp_before_row) {
   const icsimp::pg::Scratch scratch;
   // Gives the transaction its id, by which this command is remembered.
   icsimp::pg::call(GetTopTransactionId);
-  icsimp::enforce::test_row(*event);
+  using icsimp::enforce::Locks;
+  if (!icsimp::enforce::test_row(*event, Locks::all_but_partitions)) icsimp::enforce::test_row(*event, Locks::all);
   return PointerGetDatum(TRIGGER_FIRED_BY_UPDATE(event->tg_event) ? event->tg_newtuple : event->tg_trigtuple);
 }

@@ -1,11 +1,12 @@
 #pragma once
 
-#include "enforce/log/row.h"
+#include "enforce/probe/program.h"
 
 namespace icsimp::enforce {
 
-// A row can fail its pre-test while a later trigger may still alter or skip it. Raises that row's error if `stored`
-// shows that none did.
-void reject_if_suspected(Oid view, TupleDesc layout, Row stored);
+// For a row that has been stored; one that is missing has no values. A later trigger may have altered it since its
+// pre-test. If none did, this raises that test's error, or returns how many transactions had ended when it passed.
+// Else it returns zero.
+uint64 match_with_pre_test(const Program& program, Feed& feed, Row old_row, Row new_row);
 
 }  // namespace icsimp::enforce

@@ -5,7 +5,9 @@
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/changed_rows.h"
 #include "enforce/writes/row_pre_test.h"
+#include "enforce/writes/running_writes.h"
 #include "enforce/writes/statements.h"
+#include "enforce/writes/totals_upkeep.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
@@ -27,6 +29,7 @@ struct Watch {
   bool has_old;
   bool has_new;
   Oid table;
+  bool keeps_totals;
 };
 
 // `read` gives the old or the new row, with at least so many columns.
@@ -35,25 +38,28 @@ void log_change(const Watch& watch, const Read& read) {
   Tracker* tracker = tracker_of(watch.view);
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program) return;
-  if (is_inside_write() && is_noted_unchecked(running_write().start)) tracker->note_checked(running_write().start);
+  if (!watch.keeps_totals && is_inside_write() && is_noted_unchecked(running_write().start))
+    tracker->note_checked(running_write().start);
   for (Feed& feed : program->feeds_of(RelationGetRelid(watch.relation))) {
     const std::size_t width = feed.columns.empty() ? 0 : std::ranges::max(feed.columns) + 1;
     const Row old_row = watch.has_old ? read(false, width) : Row{};
     const Row new_row = watch.has_new ? read(true, width) : Row{};
-    if (program->rule.transition && feed.table == 0) {
+    if (program->rule.transition && feed.table == 0 && !watch.keeps_totals) {
       note_writer(watch.statement_memory);
       log_changed_row(*tracker, feed, old_row, new_row);
       continue;
     }
     if (watch.has_old && watch.has_new && !changes_feed(feed, watch.relation->rd_att, old_row, new_row)) continue;
 
+    if (watch.keeps_totals) {
+      if (watch.has_old) count_in_totals(*program, feed, old_row, -1);
+      if (watch.has_new) count_in_totals(*program, feed, new_row, 1);
+      continue;
+    }
     note_writer(watch.statement_memory);
     tracker->open(start_of_change());
     const catalog::WatchedTable& watched = program->rule.tables[feed.table];
-    if (program->rule.has_pre_tests()) {
-      reject_if_suspected(watch.view, program->log_layouts[feed.table],
-                          feed.project(watch.has_new ? new_row : old_row));
-    }
+    if (program->rule.has_pre_tests()) tracker->note_pre_test(match_with_pre_test(*program, feed, old_row, new_row));
     if (watch.has_old && (watched.losses_matter || (watch.has_new && watched.updates_balance)))
       tracker->log(feed.table, logic::Direction::lost, feed.project(old_row));
     if (watch.has_new && (watched.gains_matter || watched.gains_may_fail))
@@ -126,21 +132,29 @@ bool is_trigger_row(const Node* call_expr, int position) {
   return row->varattno == 0 && (row->varno == INNER_VAR || row->varno == OUTER_VAR);
 }
 
+// The EXCLUDED row of ON CONFLICT looks like a trigger's, but is evaluated in other memory.
+bool is_in_when_clause() {
+  const EState* statement = statement_of_trigger();
+  const ExprContext* context = statement ? statement->es_per_tuple_exprcontext : nullptr;
+  return context && context->ecxt_per_tuple_memory == CurrentMemoryContext;
+}
+
 // The WHEN clause as written, for COPY, for rows routed to a partition, and in a session's first statement.
-Datum log_records(FunctionCallInfo fcinfo, bool has_old, bool has_new) {
+Datum log_records(FunctionCallInfo fcinfo, bool has_old, bool has_new, bool for_totals = false) {
   const int last = PG_NARGS() - 1;
   if (!is_trigger_row(fcinfo->flinfo->fn_expr, 1) || !is_trigger_row(fcinfo->flinfo->fn_expr, last)) {
     refuse_call();
   }
   auto* watch = static_cast<Watch*>(fcinfo->flinfo->fn_extra);
   if (!watch) {
+    if (!is_in_when_clause()) refuse_call();
     const Oid table = call([&] { return get_typ_typrelid(get_fn_expr_argtype(fcinfo->flinfo, 1)); });
     if (!OidIsValid(table) || get_fn_expr_argtype(fcinfo->flinfo, 1) != get_fn_expr_argtype(fcinfo->flinfo, last)) {
       refuse_call();
     }
     const pg::OpenRelation relation(table, AccessShareLock);
     watch = static_cast<Watch*>(call(MemoryContextAlloc, fcinfo->flinfo->fn_mcxt, sizeof(Watch)));
-    *watch = {PG_GETARG_OID(0), relation.get(), fcinfo->flinfo->fn_mcxt, has_old, has_new, table};
+    *watch = {PG_GETARG_OID(0), relation.get(), fcinfo->flinfo->fn_mcxt, has_old, has_new, table, for_totals};
     require_own_trigger(*watch);
     fcinfo->flinfo->fn_extra = watch;
   }
@@ -184,6 +198,7 @@ void shorten_row_triggers(EState* state) {
         switch_off(*target->ri_TrigDesc, at);
         continue;
       }
+      const bool for_totals = keeps_totals(trigger, table);
       const pg::InContext memory(state->es_query_cxt);
       call([&] {
         auto* watch = static_cast<Watch*>(palloc(sizeof(Watch)));
@@ -192,7 +207,8 @@ void shorten_row_triggers(EState* state) {
                   state->es_query_cxt,
                   events != TRIGGER_TYPE_INSERT,
                   events != TRIGGER_TYPE_DELETE,
-                  table};
+                  table,
+                  for_totals};
         ExprState* condition = makeNode(ExprState);
         condition->flags = EEO_FLAG_IS_QUAL;
         condition->evalfunc = evaluate_directly;
@@ -210,6 +226,10 @@ ICSIMP_FUNCTION(icsimp_inserted) { return icsimp::enforce::log_records(fcinfo, f
 ICSIMP_FUNCTION(icsimp_updated) { return icsimp::enforce::log_records(fcinfo, true, true); }
 
 ICSIMP_FUNCTION(icsimp_deleted) { return icsimp::enforce::log_records(fcinfo, true, false); }
+
+ICSIMP_FUNCTION(icsimp_added) { return icsimp::enforce::log_records(fcinfo, false, true, true); }
+ICSIMP_FUNCTION(icsimp_moved) { return icsimp::enforce::log_records(fcinfo, true, true, true); }
+ICSIMP_FUNCTION(icsimp_subtracted) { return icsimp::enforce::log_records(fcinfo, true, false, true); }
 
 // The body of the triggers whose work is done elsewhere.
 ICSIMP_FUNCTION(icsimp_do_nothing) {

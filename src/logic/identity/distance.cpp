@@ -5,24 +5,6 @@
 #include "logic/ir/traverse.h"
 
 namespace icsimp::logic {
-namespace {
-
-Relation negated(Relation relation) {
-  switch (relation) {
-    case Relation::equal:
-      return Relation::unequal;
-    case Relation::less:
-    case Relation::less_equal:
-      return Relation::greater;
-    case Relation::greater:
-    case Relation::greater_equal:
-      return Relation::less;
-    default:
-      return Relation::equal;
-  }
-}
-
-}  // namespace
 
 bool is_distance(const Gap& gap) {
   return gap.value && !gap.grows_downwards && gap.value->type->same_as(*numeric_type());

@@ -10,6 +10,27 @@ namespace icsimp::logic {
 
 enum class Direction { gained, lost };
 
+// Counts and sums of a table's rows, by key. Expressions are over the changed row.
+struct Summary {
+  TablePtr table;
+  Exprs conditions{};  // for a row to count
+  Exprs key{};
+  Exprs values{};  // each a bigint or a numeric; NULL adds nothing
+};
+
+// A query that has a row if a probe has, and that is given the totals of the groups that the probe would read.
+// After the probe's parameters come, for each group, its number of rows, and then the count and the sum of each value.
+struct TotalsScreen {
+  struct Group {
+    std::size_t summary;
+    Exprs key;                   // over the probe's parameters
+    bool is_taken_from = false;  // it takes later rows from the sums, which must be finite for that
+  };
+
+  Query query;
+  std::vector<Group> groups;
+};
+
 // One way in which a gained or lost row can add a violation.
 struct UpdatePattern {
   TablePtr table;
@@ -19,6 +40,7 @@ struct UpdatePattern {
   std::string atom{};  // set when the row simply fills this top-level table
   Exprs facts{};       // conditions that hold for each such violation, with `atom` still under its own alias
   std::string obstacle{};  // set when the test has to look at all violations: the construct to blame
+  std::optional<TotalsScreen> by_totals{};
 };
 
 // Rows on the first side cannot clash with each other, and nor can rows on the second.

@@ -185,6 +185,8 @@ bool is_equality(const Expr& expr) {
 
 bool is_link(const Expr& expr) { return is_equality(expr) || expr->kind == Kind::same; }
 
+bool is_integer(const Expr& value) { return value->type->is_exact && value->type->width > 0; }
+
 const Expr& without_relabel(const Expr& expr) {
   return expr->kind == Kind::relabel ? without_relabel(expr->args[0]) : expr;
 }
@@ -205,6 +207,23 @@ Relation mirrored(Relation relation) {
       return Relation::less_equal;
     default:
       return relation;
+  }
+}
+
+Relation negated(Relation relation) {
+  switch (relation) {
+    case Relation::less:
+      return Relation::greater_equal;
+    case Relation::less_equal:
+      return Relation::greater;
+    case Relation::greater:
+      return Relation::less_equal;
+    case Relation::greater_equal:
+      return Relation::less;
+    case Relation::equal:
+      return Relation::unequal;
+    default:
+      return Relation::equal;
   }
 }
 

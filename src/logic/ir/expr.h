@@ -69,9 +69,8 @@ struct Instability {
   std::string remedy{};  // empty if it depends only on the clock, on settings and on types, and so may be a condition
 };
 
-// An aggregate whose value for two sets of rows is the sum of its values for each. Its last argument is what it adds
-// up.
-enum class Addition { none, rows, values_present, values };
+// An aggregate or window function that follows from a count and a sum. Its last argument is what it adds up.
+enum class Addition { none, rows, values_present, values, mean };
 
 // A snippet that gives the number args[0] another type, sign or default.
 struct Wrapping {
@@ -103,7 +102,9 @@ struct Node {
   std::optional<double> number{};       // of a constant, perhaps under casts
   bool is_implied = false;              // a guard that its place enforces, so it is not printed
   bool not_null = false;
-  bool counts = false;            // count(): it only grows with more rows
+  bool counts = false;           // count(): it only grows with more rows
+  bool counts_distinct = false;  // count(DISTINCT args[0])
+  bool calls_user_code = false;
   bool picks_a_row = false;       // min() or max(): an equality with it finds the first or the last
   bool coalesces = false;         // it is COALESCE of its arguments
   bool is_lossless_cast = false;  // of args[0], whose values it keeps apart
@@ -168,10 +169,12 @@ Expr subquery(Kind kind, QueryPtr query, TypePtr type = boolean_type());
 bool is_truth(const Expr& expr, bool value);
 bool is_equality(const Expr& expr);
 bool is_link(const Expr& expr);  // an equality, strict or not
+bool is_integer(const Expr& value);
 const Expr& without_relabel(const Expr& expr);
 // The arguments that make an expression's value, which a guard does not.
 std::span<const Expr> operands_of(const Expr& expr);
 Relation mirrored(Relation relation);
+Relation negated(Relation relation);
 
 // Appends the conjuncts of `condition`.
 void add_condition(Exprs& conditions, const Expr& condition);

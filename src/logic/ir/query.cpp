@@ -133,6 +133,11 @@ bool is_plain(const Query& query) {
          !is_limited(query) && !returns_sets(query) && windows_of(query).empty();
 }
 
+bool is_one_plain_group(const Query& query) {
+  return query.form == Form::select && query.grouped && !query.grouping_sets && !query.distinct &&
+         query.distinct_on.empty() && !is_limited(query) && !returns_sets(query) && windows_of(query).empty();
+}
+
 bool is_null_rule(const Expr& expr) {
   if (expr->kind != Kind::any_of || expr->args.size() != 2 || expr->args[1]->kind != Kind::negation) return false;
   const Expr& rows = expr->args[1]->args[0];

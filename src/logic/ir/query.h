@@ -106,6 +106,8 @@ bool returns_sets(const Query& query);
 
 // Only selection, projection and joins, perhaps sorted.
 bool is_plain(const Query& query);
+// Grouped, with nothing after its HAVING.
+bool is_one_plain_group(const Query& query);
 bool has_outer_join(const Block& block);
 
 // `x IS NOT NULL OR NOT EXISTS ...`, the part of NOT IN or ALL that only gives it SQL's NULL rules.

@@ -10,8 +10,6 @@ namespace {
 
 Expr on_row(const Expr& expr, const std::string& alias) { return renaming({{alias, changed_row}})(expr); }
 
-bool is_integer(const Expr& value) { return value->type->is_exact && value->type->width > 0; }
-
 Expr as_summand(const Expr& value) { return cast(value, is_integer(value) ? bigint_type() : numeric_type()); }
 
 Expr one_row() { return cast(bigint(1), bigint_type()); }

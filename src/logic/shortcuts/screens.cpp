@@ -3,16 +3,13 @@
 #include <algorithm>
 
 #include "logic/ir/traverse.h"
+#include "logic/shortcuts/given_values.h"
 #include "logic/simplify/focus.h"
 
 namespace icsimp::logic {
 namespace {
 
 constexpr std::size_t max_screens = 4;
-
-bool is_given(const Expr& value) {
-  return value->pure && !value->may_fail && free_aliases(value).empty() && contains(value, Kind::parameter);
-}
 
 // The side of a comparison that is a column of `alias`, if the change gives the other.
 std::optional<std::size_t> own_side(const Expr& condition, const std::string& alias) {
@@ -72,6 +69,29 @@ bool reads_extremes(const Expr& expr) {
          std::ranges::all_of(expr->args, reads_extremes);
 }
 
+// A group has one distinct value at most if none is greater than its least.
+void add_distinct_count(const Query& group, const Expr& condition, std::vector<Screen>& screens) {
+  Expr value;
+  const auto least = [&](const char* prefix) {
+    Query first{.outputs = {{"_least", value}}, .from = group.from, .order = {{value}}, .limit = bigint(1)};
+    first.from.conditions.push_back(negation(is_null(value)));
+    return subquery(Kind::scalar, make(with_own_aliases(first, prefix)), value->type);
+  };
+  const Expr with_one_at_most = Rewrite{.on_expr = [&](const Expr& expr) -> Expr {
+    if (!expr->counts_distinct || value || expr->args[0]->kind != Kind::column || !expr->args[0]->type->is_ordered() ||
+        expr->args[0]->alias != group.from.sources[0].alias) {
+      return expr->query ? expr : nullptr;
+    }
+    value = expr->args[0];
+    return opaque("(CASE WHEN {0} THEN 0 ELSE 1 END)::bigint", {is_null(least("least"))}, bigint_type());
+  }}(condition);
+  if (!value || contains(with_one_at_most, Kind::aggregate) || !free_aliases(with_one_at_most).empty()) return;
+  const Operator less{.sql = value->type->less_sql, .relation = Relation::less, .family = value->type->equality.family};
+  Query greater{.from = group.from};
+  greater.from.conditions.push_back(compare(least("lowest"), less, value));
+  screens.push_back({greater, {.from = {{}, {with_one_at_most}}}});
+}
+
 void add_extremes(const Query& probe, const Source& source, std::vector<Screen>& screens) {
   const Query& group = *source.query;
   if (group.form != Form::select || group.keys.empty() || group.grouping_sets || !free_aliases(source).empty() ||
@@ -91,6 +111,9 @@ void add_extremes(const Query& probe, const Source& source, std::vector<Screen>&
   Exprs conditions = group.having;
   for (const Expr& condition : probe.from.conditions) {
     if (is_over(condition, {source.alias})) conditions.push_back(substitution(values)(condition));
+  }
+  for (const Expr& condition : conditions) {
+    if (!condition->may_fail) add_distinct_count(group, condition, screens);
   }
   std::erase_if(conditions, [](const Expr& condition) { return condition->pure || !reads_extremes(condition); });
   if (!conditions.empty()) screens.push_back({{.from = group.from, .grouped = true, .having = conditions}});

@@ -15,23 +15,6 @@ void require(bool is_met) {
   if (!is_met) throw NotAdditive();
 }
 
-Relation negated(Relation relation) {
-  switch (relation) {
-    case Relation::less:
-      return Relation::greater_equal;
-    case Relation::less_equal:
-      return Relation::greater;
-    case Relation::greater:
-      return Relation::less_equal;
-    case Relation::greater_equal:
-      return Relation::less;
-    case Relation::equal:
-      return Relation::unequal;
-    default:
-      return Relation::equal;
-  }
-}
-
 bool holds(double difference, Relation relation) {
   if (difference == 0)
     return relation == Relation::equal || relation == Relation::less_equal || relation == Relation::greater_equal;
@@ -47,11 +30,6 @@ void add_form(Sums::Form& total, const Sums::Form& more, int sign) {
   const bool is_known = total.rest && more.rest && (*total.rest == 0 || *more.rest == 0);
   total.rest = is_known ? std::optional(*total.rest + sign * *more.rest) : std::nullopt;
   total.needs.insert(more.needs.begin(), more.needs.end());
-}
-
-bool is_one_plain_group(const Query& query) {
-  return query.form == Form::select && query.grouped && !query.grouping_sets && !query.distinct &&
-         query.distinct_on.empty() && !is_limited(query) && !returns_sets(query) && windows_of(query).empty();
 }
 
 // A relabel can make values equal that a key tells apart, as from text to citext.
@@ -355,7 +333,8 @@ class SumReader {
   Sums::Form form_of_aggregate(const Expr& aggregate) {
     if (!summed_rows_) throw NotAdditive();
     const std::size_t rows = *summed_rows_;
-    require(aggregate->addition != Addition::none && std::ranges::all_of(aggregate->args, &Node::pure) &&
+    require(aggregate->addition != Addition::none && aggregate->addition != Addition::mean &&
+            std::ranges::all_of(aggregate->args, &Node::pure) &&
             within(free_aliases(aggregate), {found_.rows[rows].table.alias}));
     const Expr value = aggregate->addition == Addition::rows ? nullptr : aggregate->args.back();
     require(!padded_.contains(rows) || (value && value->kind == Kind::column));

@@ -5,8 +5,6 @@
 namespace icsimp::logic {
 namespace {
 
-bool is_whole(const Expr& value) { return value->type->is_exact && value->type->width > 0; }
-
 // NULL where no bigint is the answer.
 Expr shifted(const Expr& given, bool adds, const Expr& step) {
   const auto result = [&](const TypePtr& type) {
@@ -21,15 +19,15 @@ Expr solved(const Expr& equality, std::size_t side, const Aliases& own) {
   const Expr& sum = equality->args[side];
   const Expr& given = equality->args[1 - side];
   const bool is_sum = sum->operation == Operation::add;
-  if ((!is_sum && sum->operation != Operation::subtract) || !is_whole(given) || !given->pure ||
+  if ((!is_sum && sum->operation != Operation::subtract) || !is_integer(given) || !given->pure ||
       !free_aliases(given).empty() || !contains(given, Kind::parameter)) {
     return nullptr;
   }
   const std::size_t at = is_sum && sum->args[0]->number ? 1 : 0;
   const Expr& column = sum->args[at];
   const Expr& step = sum->args[1 - at];
-  if (column->kind != Kind::column || !own.contains(column->alias) || !step->number || !is_whole(column) ||
-      !is_whole(step))
+  if (column->kind != Kind::column || !own.contains(column->alias) || !step->number || !is_integer(column) ||
+      !is_integer(step))
     return nullptr;
   return compare(column, column->type->equality, shifted(given, !is_sum, step));
 }

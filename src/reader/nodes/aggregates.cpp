@@ -101,6 +101,11 @@ logic::Addition addition_of(const Aggref* aggregate) {
     case F_SUM_INT8:
     case F_SUM_NUMERIC:
       return Addition::values;
+    case F_AVG_INT2:
+    case F_AVG_INT4:
+    case F_AVG_INT8:
+    case F_AVG_NUMERIC:
+      return Addition::mean;
     default:
       return Addition::none;
   }

@@ -117,6 +117,8 @@ Expr SqlReader::read_call(Cursor& in, const std::string& name) {
   });
   call.type = integer_type();
   if (name == "lag" || name == "lead") call.shift = name == "lag" ? -1 : 1;
+  if (name == "count") call.addition = call.args.empty() ? Addition::rows : Addition::values_present;
+  if (name == "sum") call.addition = Addition::values;
   if (in.accept("over")) return in.in_brackets([&](Cursor& inside) { return read_window(inside, call); });
   if (name == "now" || name == "random") {
     call.instability =
@@ -124,8 +126,6 @@ Expr SqlReader::read_call(Cursor& in, const std::string& name) {
   } else if (Aliases{"count", "sum", "min", "max"}.contains(name)) {
     call.kind = Kind::aggregate;
     call.counts = name == "count";
-    if (call.counts) call.addition = call.args.empty() ? Addition::rows : Addition::values_present;
-    if (name == "sum") call.addition = Addition::values;
     call.picks_a_row = name == "min" || name == "max";
     scopes_.back().has_aggregate = true;
   } else {

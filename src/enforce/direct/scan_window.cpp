@@ -1,4 +1,4 @@
-#include "enforce/probe/scan_window.h"
+#include "enforce/direct/scan_window.h"
 
 #include "enforce/log/options.h"
 #include "pg/nodes.h"

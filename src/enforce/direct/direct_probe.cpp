@@ -1,7 +1,7 @@
-#include "enforce/probe/direct_probe.h"
+#include "enforce/direct/direct_probe.h"
 
-#include "enforce/probe/direct_plan.h"
-#include "enforce/probe/scan_window.h"
+#include "enforce/direct/direct_plan.h"
+#include "enforce/direct/scan_window.h"
 #include "pg/nodes.h"
 
 extern "C" {

@@ -1,4 +1,4 @@
-#include "enforce/probe/direct_plan.h"
+#include "enforce/direct/direct_plan.h"
 
 #include "pg/nodes.h"
 

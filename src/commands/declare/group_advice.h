@@ -1,0 +1,18 @@
+#pragma once
+
+#include "catalog/rule.h"
+#include "enforce/probe/program.h"
+#include "logic/emit/group_reads.h"
+
+// Says where a check reads a whole group, and whether `summarize` would spare it that.
+namespace icsimp::commands {
+
+// Those that no index and no totals of the rule can spare a pattern's probe.
+std::vector<logic::GroupRead> groups_read_by(const catalog::Rule& rule, const enforce::PatternProgram& pattern);
+bool would_totals_help(const catalog::Rule& rule, const logic::UpdatePattern& pattern);
+// As in `all rows of entry with the same account`.
+std::string describe(const logic::GroupRead& read);
+
+void notify_of_large_groups(const catalog::Rule& rule);
+
+}  // namespace icsimp::commands

@@ -1,0 +1,204 @@
+#include "enforce/totals/totals_table.h"
+
+#include <cstring>
+
+#include "pg/shared_memory.h"
+
+extern "C" {
+#include <storage/procarray.h>
+#include <access/heapam.h>
+#include <access/xlog.h>
+#include <utils/inval.h>
+}
+
+namespace icsimp::enforce {
+namespace {
+
+using pg::call;
+
+enum TotalsColumn { view_column, hash_column, stamp_column, key_column, tally_column, totals_columns };
+
+// No group has it, and its entries come first in the index.
+constexpr int64 renewal_hash = PG_INT64_MIN;
+constexpr std::size_t max_entry_bytes = 1900;
+// Concurrent writers of a group each need an entry of their own. More than this are merged.
+constexpr std::size_t max_changes_per_group = 16;
+
+Oid relation_named(const char* name) {
+  return call([&] { return get_relname_relid(name, get_namespace_oid("icsimp", true)); });
+}
+
+Datum as_bytea(const std::string& bytes) {
+  return PointerGetDatum(call(cstring_to_text_with_len, bytes.data(), static_cast<int>(bytes.size())));
+}
+
+std::string_view bytes_of(Datum stored) {
+  const char* value = DatumGetPointer(stored);
+  if (VARATT_IS_EXTERNAL(value) || VARATT_IS_COMPRESSED(value)) throw std::logic_error("a row of totals is toasted");
+  return {VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value)};
+}
+
+}  // namespace
+
+bool fits_in_table(const GroupKey& key, const Tally& tally) {
+  return key.bytes.size() + tally.encoded_size() <= max_entry_bytes;
+}
+
+bool may_await_lost_changes(Snapshot snapshot) {
+  static const auto* const after_restart = static_cast<FullTransactionId*>(
+      pg::shared_block("icsimp restart", sizeof(FullTransactionId),
+                       [](void* block) { *static_cast<FullTransactionId*>(block) = ReadNextFullTransactionId(); }));
+  const FullTransactionId next = call(ReadNextFullTransactionId);
+  return std::any_of(snapshot->xip, snapshot->xip + snapshot->xcnt, [&](TransactionId running) {
+    const uint64 full = U64FromFullTransactionId(next) - (XidFromFullTransactionId(next) - running);
+    const bool may_be_older = !after_restart || full < U64FromFullTransactionId(*after_restart);
+    return may_be_older && call(BackendXidGetPid, running) == 0;
+  });
+}
+
+bool TotalsTable::is_there() { return !RecoveryInProgress() && OidIsValid(relation_named("kept_totals")); }
+
+void TotalsTable::lock() { call(LockRelationOid, relation_named("kept_totals"), RowExclusiveLock); }
+
+TotalsTable::TotalsTable()
+    : table_(relation_named("kept_totals"), RowExclusiveLock), index_(relation_named("kept_totals_by_group")) {}
+
+void TotalsTable::scan(Oid view, std::optional<int64> hash, Snapshot snapshot,
+                       const std::function<bool(TotalsEntry&, Place)>& each) {
+  std::array<ScanKeyData, 2> keys{};
+  SysScanDesc rows = call([&] {
+    ScanKeyInit(keys.data(), view_column + 1, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(view));
+    ScanKeyInit(&keys[1], hash_column + 1, BTEqualStrategyNumber, F_INT8EQ, Int64GetDatum(hash.value_or(0)));
+    return systable_beginscan(table_.get(), index_, true, snapshot, hash ? 2 : 1, keys.data());
+  });
+  while (HeapTuple tuple = call(systable_getnext, rows)) {
+    pg::check_for_interrupts();
+    std::array<Datum, totals_columns> values{};
+    std::array<bool, totals_columns> nulls{};
+    heap_deform_tuple(tuple, table_->rd_att, values.data(), nulls.data());
+    TotalsEntry entry{{DatumGetInt64(values[hash_column]), std::string(bytes_of(values[key_column]))},
+                      DatumGetUInt64(values[stamp_column]),
+                      Tally::decode(bytes_of(values[tally_column]))};
+    const bool is_own = TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
+    if (!each(entry, {tuple->t_self, is_own && HeapTupleHeaderGetCmin(tuple->t_data) >= GetCurrentCommandId(false)}))
+      break;
+  }
+  call(systable_endscan, rows);
+}
+
+void TotalsTable::read(Oid view, std::optional<int64> hash, Snapshot snapshot, const Reader& each) {
+  scan(view, hash, snapshot, [&](TotalsEntry& entry, Place) {
+    if (entry.key.hash != renewal_hash) each(entry);
+    return true;
+  });
+}
+
+HeapTuple TotalsTable::make_tuple(Oid view, const TotalsEntry& entry) {
+  std::string tally;
+  entry.tally.encode(tally);
+  std::array<Datum, totals_columns> values{ObjectIdGetDatum(view), Int64GetDatum(entry.key.hash),
+                                           UInt64GetDatum(entry.stamp), as_bytea(entry.key.bytes), as_bytea(tally)};
+  std::array<bool, totals_columns> nulls{};
+  return call(heap_form_tuple, table_->rd_att, values.data(), nulls.data());
+}
+
+void TotalsTable::index(HeapTuple tuple, Oid view, int64 hash) {
+  const pg::OpenRelation index(index_, RowExclusiveLock);
+  std::array<Datum, 2> values{ObjectIdGetDatum(view), Int64GetDatum(hash)};
+  std::array<bool, 2> nulls{};
+  call(index_insert, index.get(), values.data(), nulls.data(), &tuple->t_self, table_.get(), UNIQUE_CHECK_NO, false,
+       nullptr);
+}
+
+void TotalsTable::insert(Oid view, const TotalsEntry& entry) {
+  HeapTuple tuple = make_tuple(view, entry);
+  call(simple_heap_insert, table_.get(), tuple);
+  index(tuple, view, entry.key.hash);
+}
+
+bool TotalsTable::try_to_update(Place place, Oid view, const TotalsEntry& entry) {
+  if (place.is_unwritable || !fits_in_table(entry.key, entry.tally)) return false;
+  if (entry.tally.is_zero()) return try_to_delete(place);
+  HeapTuple tuple = make_tuple(view, entry);
+  const TM_Result result = call([&] {
+    TM_FailureData failure;
+    LockTupleMode mode{};
+    const CommandId command = GetCurrentCommandId(true);
+#if PG_VERSION_NUM < 160000
+    return heap_update(table_.get(), &place.tuple, tuple, command, InvalidSnapshot, false, &failure, &mode);
+#else
+    TU_UpdateIndexes indexes{};
+    return heap_update(table_.get(), &place.tuple, tuple, command, InvalidSnapshot, false, &failure, &mode, &indexes);
+#endif
+  });
+  if (result == TM_Ok && !HeapTupleIsHeapOnly(tuple)) index(tuple, view, entry.key.hash);
+  return result == TM_Ok;
+}
+
+bool TotalsTable::try_to_delete(Place place) {
+  return !place.is_unwritable && call([&] {
+    TM_FailureData failure;
+    return heap_delete(table_.get(), &place.tuple, GetCurrentCommandId(true), InvalidSnapshot, false, &failure,
+                       false) == TM_Ok;
+  });
+}
+
+void TotalsTable::add_change(Oid view, const GroupKey& key, Tally change, Stamp stamp) {
+  std::vector<std::pair<TotalsEntry, Place>> changes;
+  std::vector<Place> needless;
+  bool has_base = false;
+  // This snapshot takes no predicate locks, which would set serializable deposits against each other.
+  scan(view, key.hash, SnapshotSelf, [&](TotalsEntry& entry, Place place) {
+    if (entry.key.bytes != key.bytes) return true;
+    if (entry.stamp == no_stamp) {
+      changes.emplace_back(std::move(entry), place);
+    } else if (entry.stamp != stamp || std::exchange(has_base, true)) {
+      needless.push_back(place);
+    }
+    return true;
+  });
+  for (const Place place : needless) try_to_delete(place);
+  for (; changes.size() > max_changes_per_group; changes.pop_back()) {
+    Tally merged = change;
+    merged.add(changes.back().first.tally, 1);
+    if (fits_in_table(key, merged) && try_to_delete(changes.back().second)) change = std::move(merged);
+  }
+  for (auto& [entry, place] : changes) {
+    entry.tally.add(change, 1);
+    if (try_to_update(place, view, entry)) return;
+  }
+  insert(view, {key, no_stamp, std::move(change)});
+}
+
+std::string TotalsTable::renewals(Oid view) {
+  call([] {
+    PushCopiedSnapshot(GetLatestSnapshot());
+    GetActiveSnapshot()->curcid = GetCurrentCommandId(false) + 1;
+  });
+  std::set<Stamp> found;
+  scan(view, renewal_hash, GetActiveSnapshot(), [&](TotalsEntry& entry, Place) {
+    found.insert(entry.stamp);
+    return true;
+  });
+  call(PopActiveSnapshot);
+  std::string text;
+  for (const Stamp stamp : found) text += std::to_string(stamp) + " ";
+  return text;
+}
+
+void TotalsTable::renew(Oid view, std::size_t max_deleted) {
+  delete_entries(view, max_deleted);
+  Stamp random = 0;
+  if (!pg_strong_random(&random, sizeof random)) throw std::runtime_error("could not generate a random number");
+  insert(view, {{renewal_hash, ""}, random, {}});
+  call(CacheInvalidateRelcacheByRelid, view);
+}
+
+void TotalsTable::delete_entries(Oid view, std::size_t max_deleted) {
+  scan(view, std::nullopt, SnapshotSelf, [&](TotalsEntry&, Place place) {
+    try_to_delete(place);
+    return --max_deleted > 0;
+  });
+}
+
+}  // namespace icsimp::enforce

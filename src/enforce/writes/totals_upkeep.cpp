@@ -1,0 +1,37 @@
+#include "enforce/writes/totals_upkeep.h"
+
+#include "catalog/evaluation.h"
+#include "catalog/triggers.h"
+#include "enforce/totals/pending_totals.h"
+#include "pg/subtransaction.h"
+
+namespace icsimp::enforce {
+
+void count_in_totals(Program& program, Feed& feed, Row stored, int sign) {
+  const Oid view = program.rule.view;
+  if (!program.rule.keeps_totals || !program.totals) return lose_totals(view);
+  for (SummaryProgram& summary : program.totals->summaries) {
+    if (summary.table != feed.table || are_totals_lost(view)) continue;
+    std::optional<Row> row;
+    const auto evaluate = [&] {
+      catalog::as_owner(program.rule, [&] { row = summary.evaluate(feed.project(stored)); });
+    };
+    if (!summary.may_fail) {
+      evaluate();
+    } else if (pg::in_subtransaction(pg::Outcome::keep, evaluate)) {
+      // Whether such a row may come or go is for the rule's own test to say.
+      return lose_totals(view);
+    }
+    if (!row) continue;
+    note_totals_change(view, program.totals->shape, summary.key_of(*row), summary.values_after_key(*row),
+                       summary.value_types, sign);
+  }
+}
+
+void lose_totals_of(Oid table) {
+  for (const Oid view : catalog::constraints_on(table)) {
+    if (catalog::asks_for_totals(view)) lose_totals(view);
+  }
+}
+
+}  // namespace icsimp::enforce
