@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "logic/emit/self_join.h"
 #include "logic/ir/traverse.h"
 #include "logic/normalise/prune.h"
 #include "logic/patterns/walk.h"
@@ -76,11 +77,33 @@ Expr rows_of(Block& block) {
   return make(std::move(list));
 }
 
+// On its own it also computes the groups that the join would have left out, so none of them may raise an error.
+bool is_separable_grouping(const Source* source) {
+  const QueryPtr& query = source->query;
+  return query && query->grouped && takes_an_output(*query) && !returns_sets(*query) && free_aliases(*query).empty() &&
+         !can_raise(*query);
+}
+
 }  // namespace
 
 Query participants_of(Query cases) {
   cases.outputs = {{"_rows", rows_of(cases.from)}};
   return prune(std::move(cases));
+}
+
+std::optional<GroupedParticipants> grouped_participants_of(Query cases) {
+  cases.outputs.clear();
+  cases = prune(std::move(cases));
+  const std::vector<Source*> sources = leaves_of(cases.from);
+  const auto found = std::ranges::find_if(sources, is_separable_grouping);
+  if (sources.size() < 2 || found == sources.end()) return std::nullopt;
+  Source& source = **found;
+  Query groups = with_rows(*source.query);
+  groups.outputs.push_back({"_number", opaque("row_number() OVER ()", {}, bigint_type())});
+  source = {.kind = From::self, .alias = source.alias, .name = "_groups"};
+  const Expr number = column(source.alias, "_number", bigint_type());
+  cases.outputs = {{"_number", number}, {"_rows", rows_of(cases.from)}};
+  return GroupedParticipants{std::move(groups), std::move(cases)};
 }
 
 }  // namespace icsimp::logic

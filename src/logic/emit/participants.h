@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "logic/ir/query.h"
 
 namespace icsimp::logic {
@@ -8,5 +10,13 @@ namespace icsimp::logic {
 // These are the rows of its FROM clause. For a group they are all its rows; for DISTINCT, a set operation or a
 // recursion, the rows that it starts from.
 Query participants_of(Query cases);
+
+// The same where `cases` join a grouped subquery, so that a group's rows are not listed again for each of its cases.
+// Both queries have the outputs `_number`, of a group, and `_rows`.
+struct GroupedParticipants {
+  Query groups;
+  Query cases;  // reads the groups by the name `_groups`, and lists only its other rows
+};
+std::optional<GroupedParticipants> grouped_participants_of(Query cases);
 
 }  // namespace icsimp::logic

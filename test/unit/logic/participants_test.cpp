@@ -24,5 +24,17 @@ TEST_F(Participants, AGroupListsAllItsRows) {
             "FROM t t GROUP BY t.k) g");
 }
 
+TEST_F(Participants, AJoinedGroupListsItsRowsOnce) {
+  const std::string groups = "(SELECT t.k FROM t GROUP BY t.k) g";
+  const GroupedParticipants found =
+      grouped_participants_of(read("SELECT u.k FROM u, " + groups + " WHERE u.k = g.k")).value();
+  EXPECT_EQ(to_sql(found.cases),
+            "SELECT g._number, array_to_string(ARRAY[(u.tableoid::text || u.ctid::text)]::text[], ' ') AS _rows "
+            "FROM u u, _groups g WHERE (u.k = g.k)");
+  EXPECT_FALSE(grouped_participants_of(read("SELECT g.k FROM " + groups)));
+  EXPECT_FALSE(
+      grouped_participants_of(read("SELECT u.k FROM u, (SELECT t.k FROM t GROUP BY t.k HAVING 1 / t.k > 0) g")));
+}
+
 }  // namespace
 }  // namespace icsimp::logic::test
