@@ -57,10 +57,11 @@ def target_cell(figure: Figure) -> str:
 
 def cells(result: Result) -> dict[str, str]:
     row = {LABELS.get(name, name): series_cell(series) for name, series in result.series.items()}
+    several_targets = sum(figure.target is not None for figure in result.figures) > 1
     for figure in result.figures:
         row[figure.label] = figure_cell(figure)
         if figure.target:
-            row["Target"] = target_cell(figure)
+            row[f"Target for {figure.label}" if several_targets else "Target"] = target_cell(figure)
     return row
 
 
@@ -72,7 +73,7 @@ def progress_line(result: Result) -> str:
 def table(results: Sequence[Result]) -> str:
     rows = [{"Workload": result.workload, **cells(result)} for result in results]
     headings = list(dict.fromkeys(heading for row in sorted(rows, key=len, reverse=True) for heading in row))
-    lines = [headings, ["---" if heading in ("Workload", "Target") else "--:" for heading in headings],
+    lines = [headings, ["---" if heading.startswith(("Workload", "Target")) else "--:" for heading in headings],
              *([row.get(heading, "") for heading in headings] for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 

@@ -103,11 +103,11 @@ class Result:
             self.figures.append(Figure(label, worst.median, worst.median * worst.spread, f" {self.unit}", target))
         return self
 
-    def against_fastest_peer(self, target: Target | None, guard: str = "icsimp", label: str = "icsimp") -> Result:
+    def against_fastest_peer(self, target: Target | None) -> Result:
         best = max if self.unit == "tps" else min
         peers = [peer for peer in PEERS if peer in self.series]
         fastest = best(peers, key=lambda peer: self.series[peer].median, default="")
-        return self.ratio(f"{label} / fastest peer", guard, fastest, target)
+        return self.ratio("icsimp / fastest peer", "icsimp", fastest, target)
 
     def _pair(self, first: str, second: str) -> Iterator[tuple[Series, Series]]:
         if first in self.series and second in self.series:

@@ -54,7 +54,8 @@ def verify_guards(run: Run) -> None:
 def single(run: Run) -> Iterator[Result]:
     """one inserted row per transaction"""
     yield (run.result(SINGLE_ROW, PER_ROW, run.row_by_row(samples.insert(run.data), [*CONTENDERS, "icsimp_row"]))
-           .against_fastest_peer(Target(1.0)).against_fastest_peer(None, "icsimp_row", "timing 'row'"))
+           .against_fastest_peer(Target(1.0))
+           .ratio("timing 'row' / PL/pgSQL trigger", "icsimp_row", "trigger", Target(1.1)))
 
 
 def plain(run: Run) -> Iterator[Result]:
