@@ -1,6 +1,6 @@
 """Times icsimp against native constraints and hand-written triggers, on a throwaway server.
 
-Writes results.md, chart.svg and samples.json. To tune one cell in seconds:
+Writes results.md, chart.svg, groups.svg and samples.json. To tune one cell in seconds:
 
     python3 -m bench --sections single --workloads quota --guards trigger,icsimp --size 100000
 """
@@ -15,13 +15,16 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import Callable, Collection, Iterator, Sequence
+from typing import Callable, Collection, Iterator, Mapping, Sequence
 
 from bench import report
 from bench.chart import chart
+from bench.groups_chart import groups_chart
 from bench.guards import LABELS
 from bench.results import Result
 from bench.sections import SECTIONS, Run, verify_guards
+from bench.studies import STUDIES
+from bench.studies.study import FULL_SIZE, Study
 from bench.testbed import SETTINGS, Data, Testbed
 from bench.workloads import WORKLOADS
 from support.cluster import ROOT, Cluster, ProgramFailed
@@ -43,15 +46,21 @@ def at_least(minimum: int) -> Callable[[str], int]:
     return integer
 
 
+def listing(heading: str, sections: Mapping[str, object]) -> str:
+    return "\n".join([f"{heading}:", *(f"  {name:12}{section.__doc__}" for name, section in sections.items())])
+
+
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python3 -m bench", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,
-        epilog="sections:\n" + "\n".join(f"  {name:12}{section.__doc__}" for name, section in SECTIONS.items()))
-    for option, choices in (("--sections", [*SECTIONS]), ("--workloads", [*WORKLOADS]), ("--guards", [*LABELS])):
+        epilog=listing("sections that run for each workload", SECTIONS) + "\n\n"
+        + listing("sections that run once, on tables of their own that scale with --size", STUDIES))
+    for option, choices in (("--sections", [*SECTIONS, *STUDIES]), ("--workloads", [*WORKLOADS]),
+                            ("--guards", [*LABELS])):
         parser.add_argument(option, type=some_of(choices), default=choices, metavar="A,B",
                             help=f"some of {', '.join(choices)} (default: all)")
     for option, minimum, default, meaning in (
-            ("--size", 10_000, 1_000_000, "rows in the written table"),
+            ("--size", 10_000, FULL_SIZE, "rows in the written table"),
             ("--repeats", 1, 5, "samples per cell"),
             ("--writes", 1, 10_000, "transactions per single-row sample"),
             ("--bulk-rows", 5, 30_000, "rows per bulk sample"),
@@ -65,15 +74,32 @@ def parse_arguments() -> argparse.Namespace:
     return options
 
 
-def measure(bed: Testbed, options: argparse.Namespace) -> Iterator[Result]:
+def measure_workloads(bed: Testbed, options: argparse.Namespace) -> Iterator[Result]:
+    sections = [SECTIONS[name] for name in options.sections if name in SECTIONS]
+    if not sections:
+        return
     for name in options.workloads:
         print(WORKLOADS[name].title, flush=True)
         run = Run(bed, Data(WORKLOADS[name], options.size), options.guards, options.repeats, options.writes,
                   options.bulk_rows, options.seconds)
         verify_guards(run)
-        for section in options.sections:
-            yield from (result for result in SECTIONS[section](run) if result.series)
+        for section in sections:
+            yield from section(run)
         bed.unload()
+
+
+def measure_studies(bed: Testbed, options: argparse.Namespace) -> Iterator[Result]:
+    study = Study(bed, options.size, options.guards, options.repeats, options.writes, options.seconds)
+    for name in options.sections:
+        if name in STUDIES:
+            print(name.capitalize(), flush=True)
+            yield from STUDIES[name](study)
+            bed.unload()
+
+
+def measure(bed: Testbed, options: argparse.Namespace) -> Iterator[Result]:
+    for part in (measure_workloads, measure_studies):
+        yield from (result for result in part(bed, options) if result.series)
 
 
 def save(results: Sequence[Result], facts: dict[str, str], options: argparse.Namespace) -> None:
@@ -83,10 +109,11 @@ def save(results: Sequence[Result], facts: dict[str, str], options: argparse.Nam
                 "series": {name: dataclasses.asdict(series) for name, series in result.series.items()}}
                for result in results]
     (directory / "samples.json").write_text(json.dumps(samples, indent=1) + "\n")
-    if drawing := chart(results, options.size):
-        (directory / "chart.svg").write_text(drawing, encoding="utf-8")
-    else:
-        (directory / "chart.svg").unlink(missing_ok=True)
+    for name, draw in (("chart.svg", chart), ("groups.svg", groups_chart)):
+        if drawing := draw(results, options.size):
+            (directory / name).write_text(drawing, encoding="utf-8")
+        else:
+            (directory / name).unlink(missing_ok=True)
 
 
 def main() -> None:

@@ -26,9 +26,14 @@ class Guard:
     indexes: str = ""  # Replaces the workload's, on a copy of the tables.
 
 
-def declared(name: str, workload: Workload, timing: str) -> Guard:
-    return Guard(name, f"SELECT icsimp.add_constraint('under_test', $rule${workload.rule}$rule$, '{timing}')",
+def declared(name: str, workload: Workload, timing: str = "statement", summarize: bool = False) -> Guard:
+    options = f"'{timing}', summarize => true" if summarize else f"'{timing}'"
+    return Guard(name, f"SELECT icsimp.add_constraint('under_test', $rule${workload.rule}$rule$, {options})",
                  "SELECT icsimp.drop_constraint('under_test')")
+
+
+def hand_written(workload: Workload) -> Guard:
+    return Guard("trigger", f"CREATE SCHEMA guard; {workload.trigger}", DROP_FUNCTIONS)
 
 
 def plain_test(workload: Workload) -> Guard:
@@ -47,7 +52,7 @@ def guards_of(workload: Workload) -> list[Guard]:
     native = workload.native
     return [Guard("bare"),
             *([Guard("native", native.install, native.remove, native.indexes)] if native else []),
-            Guard("trigger", f"CREATE SCHEMA guard; {workload.trigger}", DROP_FUNCTIONS),
-            declared("icsimp", workload, "statement"),
+            hand_written(workload),
+            declared("icsimp", workload),
             declared("icsimp_row", workload, "row"),
             plain_test(workload)]

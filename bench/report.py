@@ -67,7 +67,7 @@ def cells(result: Result) -> dict[str, str]:
 
 def progress_line(result: Result) -> str:
     shown = " | ".join(f"{heading}: {cell}" for heading, cell in cells(result).items())
-    return f"  {result.measurement} ({result.unit})\n      {shown}"
+    return f"  {result.measurement} ({result.unit}): {result.workload}\n      {shown}"
 
 
 def table(results: Sequence[Result]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Sequence
 
 import psycopg2
 
@@ -57,15 +58,24 @@ def warm_up(bed: Testbed, data: Data, write: Write) -> int:
     return data.size + WARM_UP_ROWS
 
 
-def require_rejections(bed: Testbed, data: Data, guard: Guard) -> None:
-    """A guard that lets violations in would win every comparison."""
-    with bed.guarded(data, guard):
-        for violation in data.workload.violations:
-            try:
-                bed.execute(violation)
-            except psycopg2.IntegrityError:
-                continue
-            raise AssertionError(f"{guard.name} accepted: {violation}")
+def require_rejections(bed: Testbed, guard: Guard, violations: Sequence[str]) -> None:
+    """A guard that lets violations in would win every comparison. It must be installed."""
+    for violation in violations:
+        try:
+            bed.execute(violation)
+        except psycopg2.IntegrityError:
+            continue
+        raise AssertionError(f"{guard.name} accepted: {violation}")
+
+
+def require_acceptance(bed: Testbed, violations: Sequence[str]) -> None:
+    """With no guard installed. Otherwise a rejection might be the primary key's."""
+    for violation in violations:
+        bed.execute("BEGIN")
+        try:
+            bed.execute(violation)
+        finally:
+            bed.execute("ROLLBACK")
 
 
 def row_by_row(bed: Testbed, data: Data, guard: Guard, write: Write, count: int) -> float:
@@ -98,14 +108,17 @@ def pgbench(bed: Testbed, data: Data, guard: Guard, seconds: int, one_key: bool,
         body = f"BEGIN;\n{body}\n\\sleep {open_ms} ms\nCOMMIT;"
     script = f"\\set turn :turn + 1\n\\set i {data.size} + :turn * {CLIENTS} + :client_id\n{body}\n"
     with bed.guarded(data, guard):
-        output = bed.cluster.run("pgbench", "--no-vacuum", "--protocol=prepared", f"--client={CLIENTS}",
-                                 f"--time={seconds}", "--define=turn=0", "--file=-", input=script,
-                                 env={**bed.cluster.env, "PGOPTIONS": f"-c search_path={bed.schema},public"}).stdout
+        return pgbench_rate(bed, seconds, "--protocol=prepared", f"--client={CLIENTS}", "--define=turn=0", "--file=-",
+                            script=script)
+
+
+def pgbench_rate(bed: Testbed, seconds: int, *arguments: str, script: str = "") -> float:
+    output = bed.pgbench("--no-vacuum", f"--time={seconds}", *arguments, script=script)
     if rate := re.search(r"^tps = ([\d.]+)", output, re.MULTILINE):
         return float(rate[1])
     # Connecting counts towards --time, so on a stalled machine no transaction may have begun.
     if seconds < LONGEST_RETRY_SECONDS:
-        return pgbench(bed, data, guard, seconds * 2, one_key, open_ms)
+        return pgbench_rate(bed, seconds * 2, *arguments, script=script)
     raise ProgramFailed(f"pgbench gave no rate:\n{output}")
 
 

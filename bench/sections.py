@@ -48,7 +48,8 @@ class Run:
 
 def verify_guards(run: Run) -> None:
     for guard in run.guards(["native", "trigger", "icsimp", "icsimp_row"]):
-        samples.require_rejections(run.bed, run.data, guard)
+        with run.bed.guarded(run.data, guard):
+            samples.require_rejections(run.bed, guard, run.data.workload.violations)
 
 
 def single(run: Run) -> Iterator[Result]:

@@ -9,6 +9,7 @@ from xml.sax.saxutils import escape
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, SKY, ORANGE, VERMILION = "#0072b2", "#56b4e9", "#e69f00", "#d55e00"
+GREEN, PURPLE = "#009e73", "#cc79a7"
 INK, GREY, GRID = "#1f2328", "#8c959f", "#e4e7eb"
 
 
@@ -22,6 +23,19 @@ class Scale:
 
     def __call__(self, value: float) -> float:
         return self.start + (self.end - self.start) * value / self.limit
+
+
+@dataclass(frozen=True)
+class LogScale:
+    """Maps `low` to the pixel `start`, and `high` to the pixel `end`."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+
+    def __call__(self, value: float) -> float:
+        return self.start + (self.end - self.start) * math.log(value / self.low, self.high / self.low)
 
 
 def ticks(highest: float, about: int = 5) -> list[float]:

@@ -53,7 +53,7 @@ class Testbed:
         self.cluster = cluster
         self.connection = cluster.connect()
         self.schema = "public"
-        self._loaded: dict[str, str] = {}  # The script that made each schema.
+        self._loaded: dict[str, str] = {}  # The schema that holds each set of tables.
         self._cores = os.sched_getaffinity(0)
         self._confine({min(self._cores)})
 
@@ -79,22 +79,43 @@ class Testbed:
     def new_connection(self) -> contextlib.closing[Any]:
         return contextlib.closing(self.cluster.connect(options=f"-c search_path={self.schema},public"))
 
+    def pgbench(self, *arguments: str, script: str = "") -> str:
+        environment = {**self.cluster.env, "PGOPTIONS": f"-c search_path={self.schema},public"}
+        return self.cluster.run("pgbench", *arguments, input=script, env=environment).stdout
+
     def use(self, data: Data, guard: Guard) -> None:
         """Puts the tables on the search path, loading them on first use."""
         workload = data.workload
         script = f"""
             {data.fill(workload.tables)};
             INSERT INTO {workload.table} {data.rows(0, data.size)};
-            ALTER TABLE {workload.table} ADD PRIMARY KEY (id);
+            ALTER TABLE {workload.table} ADD PRIMARY KEY ({workload.primary_key});
             {guard.indexes or workload.indexes}"""
-        is_new = script not in self._loaded
-        self.schema = self._loaded.setdefault(script, f"data_{len(self._loaded)}")
+        if self.enter_schema(script):
+            self.execute(script)
+            self.settle()
+
+    def enter_schema(self, contents: str) -> bool:
+        """Puts the schema for `contents` on the search path. True if it is new, and so still to be filled."""
+        is_new = contents not in self._loaded
+        self.schema = self._loaded.setdefault(contents, f"data_{len(self._loaded)}")
         self.execute(f"SET search_path = {self.schema}, public")
         if is_new:
-            self.execute(f"CREATE SCHEMA {self.schema}; {script}")
-            tables = self.execute("SELECT tablename FROM pg_tables WHERE schemaname = current_schema")
-            self.execute(f"VACUUM (FREEZE, ANALYZE) {', '.join(name for name, in tables)}")
-            self.flush()
+            self.execute(f"CREATE SCHEMA {self.schema}")
+        return is_new
+
+    def settle(self) -> None:
+        """Leaves the tables of the schema with statistics, and with no work for a sample to inherit."""
+        tables = self.execute("SELECT tablename FROM pg_tables WHERE schemaname = current_schema")
+        self.execute(f"VACUUM (FREEZE, ANALYZE) {', '.join(name for name, in tables)}")
+        self.flush()
+
+    def create_missing_indexes(self) -> None:
+        statements = [statement for statement, in self.execute("SELECT statement FROM icsimp.missing_indexes()")]
+        for statement in dict.fromkeys(statements):
+            self.execute(statement)
+        if statements:
+            self.settle()
 
     def unload(self) -> None:
         for schema in self._loaded.values():
@@ -107,10 +128,7 @@ class Testbed:
         os.sync()
 
     @contextlib.contextmanager
-    def guarded(self, data: Data, guard: Guard, prepare: str = "") -> Iterator[None]:
-        """Runs `prepare` unchecked and installs the guard. Afterwards removes it, and the rows that were added."""
-        self.use(data, guard)
-        self.execute(prepare)
+    def installed(self, guard: Guard) -> Iterator[None]:
         self.execute(guard.install)
         self.execute(f"SET statement_timeout = '{SAMPLE_TIMEOUT}'")
         try:
@@ -118,6 +136,16 @@ class Testbed:
         finally:
             self.execute("RESET statement_timeout")
             self.execute(guard.remove)
+
+    @contextlib.contextmanager
+    def guarded(self, data: Data, guard: Guard, prepare: str = "") -> Iterator[None]:
+        """Runs `prepare` unchecked and installs the guard. Afterwards removes it, and the rows that were added."""
+        self.use(data, guard)
+        self.execute(prepare)
+        try:
+            with self.installed(guard):
+                yield
+        finally:
             for table in filter(None, (data.workload.table, data.workload.delete_from)):
                 self.execute(f"DELETE FROM {table} WHERE id >= {data.size}")
                 self.execute(f"VACUUM (INDEX_CLEANUP ON) {table}")

@@ -28,12 +28,13 @@ class Workload:
     rule: str
     tables: str
     indexes: str
-    table: str  # The one that is written. It has an `id`, and a `note` that the rule does not read.
+    table: str  # The one that is written. It has an `id`, and in WORKLOADS a `note` that the rule does not read.
     row: str
     rows_per_key: int
-    relevant_change: str
     violations: tuple[str, ...]  # Every guard must reject these before it is timed.
-    trigger: str  # Its functions go into the schema `guard`.
+    relevant_change: str = ""
+    trigger: str = ""  # Its functions go into the schema `guard`.
+    primary_key: str = "id"
     native: Native | None = None
     delete_from: str = ""  # A table of bare ids to delete from instead, where that is the delete that needs a check.
 

@@ -2,7 +2,7 @@
 
 .PHONY: bench merger
 
-# Takes about fifteen minutes, and wants a quiet machine. For less, see: make bench BENCH_ARGS=--help
+# Takes about twenty minutes, and wants a quiet machine. For less, see: make bench BENCH_ARGS=--help
 bench: test-setup
 	$(PYTHON) -m bench $(BENCH_ARGS)
 

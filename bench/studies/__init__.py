@@ -1,0 +1,6 @@
+"""The sections that belong to no workload. Each brings its own tables and rules, and runs once."""
+
+from bench.studies import counter, duplicates, groups, load, partitions, pgbench
+
+STUDIES = {section.__name__: section for section in (
+    pgbench.pgbench, groups.groups, counter.counter, partitions.partitions, duplicates.duplicates, load.load)}
