@@ -48,13 +48,15 @@ class Run:
 
 def verify_guards(run: Run) -> None:
     for guard in run.guards(["native", "trigger", "icsimp", "icsimp_row"]):
-        samples.require_rejections(run.bed, run.data, guard)
+        with run.bed.guarded(run.data, guard):
+            samples.require_rejections(run.bed, guard, run.data.workload.violations)
 
 
 def single(run: Run) -> Iterator[Result]:
     """one inserted row per transaction"""
     yield (run.result(SINGLE_ROW, PER_ROW, run.row_by_row(samples.insert(run.data), [*CONTENDERS, "icsimp_row"]))
-           .against_fastest_peer(Target(1.0)).against_fastest_peer(None, "icsimp_row", "timing 'row'"))
+           .against_fastest_peer(Target(1.0))
+           .ratio("timing 'row' / PL/pgSQL trigger", "icsimp_row", "trigger", Target(1.1)))
 
 
 def plain(run: Run) -> Iterator[Result]:
