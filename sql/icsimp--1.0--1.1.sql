@@ -36,7 +36,7 @@ GRANT EXECUTE ON FUNCTION fails, attempt TO PUBLIC;
 CREATE UNLOGGED TABLE kept_totals (
   rule oid NOT NULL, hash bigint NOT NULL, stamp bigint NOT NULL, key bytea NOT NULL, tally bytea NOT NULL,
   CONSTRAINT written_only_by_icsimp CHECK (false)
-) USING heap WITH (fillfactor = 70);
+) USING heap WITH (fillfactor = 40);
 CREATE INDEX kept_totals_by_group ON kept_totals (rule, hash);
 COMMENT ON TABLE kept_totals IS 'Internal: the totals of the constraints that are declared with summarize';
 -- Default privileges may have granted some.

@@ -15,13 +15,7 @@ namespace {
 using pg::call;
 
 Node* parameter_for(Circumstance circumstance, Oid type, int location) {
-  Param* parameter = makeNode(Param);
-  parameter->paramkind = PARAM_EXTERN;
-  parameter->paramid = 1 + static_cast<int>(circumstance);
-  parameter->paramtype = type;
-  parameter->paramtypmod = -1;
-  parameter->location = location;
-  return pg::as_node(parameter);
+  return pg::as_node(pg::make_parameter(1 + static_cast<int>(circumstance), type, -1, InvalidOid, location));
 }
 
 Node* call_of(Oid function, Oid type, List* args) {

@@ -42,7 +42,8 @@ void watch_tables(Rule& rule) {
       WatchedTable& watched = rule.tables[rule.position_of(pattern.table)];
       (pattern.direction == logic::Direction::gained ? watched.gains_matter : watched.losses_matter) = true;
     }
-    if (denial.balance) rule.tables[rule.position_of(denial.balance->ledgers.back().table)].updates_balance = true;
+    if (denial.balance && denial.balance->ledgers.back().has_one_row)
+      rule.tables[rule.position_of(denial.balance->ledgers.back().table)].updates_balance = true;
   }
   rule.members.assign(members.begin(), members.end());
 }

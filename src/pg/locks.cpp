@@ -16,6 +16,8 @@ namespace {
 // Under enough traffic, giving way could go on for ever.
 constexpr int max_polite_attempts = 10;
 
+uint64 transaction_number = 1;
+
 void wait_for(TableLock lock) { call(LockRelationOid, lock.table, lock.mode); }
 
 bool try_lock(TableLock lock) { return call(ConditionalLockRelationOid, lock.table, lock.mode); }
@@ -55,6 +57,13 @@ bool is_waiting_or_vacuuming(VirtualTransactionId transaction) {
 }
 
 }  // namespace
+
+bool HeldLocks::are_held() const { return taken_in_ == transaction_number; }
+
+// A rollback to a savepoint would release them.
+void HeldLocks::note_taken() { taken_in_ = IsSubTransaction() ? taken_in_ : transaction_number; }
+
+void forget_held_locks() { ++transaction_number; }
 
 bool holds(TableLock lock) {
   const LOCKTAG tag = tag_of(lock.table);

@@ -12,6 +12,19 @@ struct TableLock {
 };
 using TableLocks = std::vector<TableLock>;
 
+// Remembers that locks were taken that last as long as the transaction, since asking the server again takes time.
+class HeldLocks {
+ public:
+  [[nodiscard]] bool are_held() const;
+  void note_taken();
+
+ private:
+  uint64 taken_in_ = 0;
+};
+
+// For each transaction that ends.
+void forget_held_locks();
+
 bool holds(TableLock lock);
 
 // Takes all of the locks or none, without waiting. Returns the first that is busy.

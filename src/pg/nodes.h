@@ -29,6 +29,22 @@ Some* copy(const Some* node) {
   return static_cast<Some*>(call(copyObjectImpl, node));
 }
 
+// These two may raise a server error.
+inline Param* make_parameter(int number, Oid type, int32 modifier = -1, Oid collation = InvalidOid, int location = -1) {
+  Param* parameter = makeNode(Param);
+  parameter->paramkind = PARAM_EXTERN;
+  parameter->paramid = number;
+  parameter->paramtype = type;
+  parameter->paramtypmod = modifier;
+  parameter->paramcollid = collation;
+  parameter->location = location;
+  return parameter;
+}
+
+inline Param* parameter_like(int number, const Node* value, int location = -1) {
+  return make_parameter(number, exprType(value), exprTypmod(value), exprCollation(value), location);
+}
+
 // The callbacks of tree walkers have no prototype before PostgreSQL 16.
 template <typename Result, typename Context>
 auto callback(Result (*function)(Node*, Context*)) {

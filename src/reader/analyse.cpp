@@ -18,14 +18,7 @@ Node* resolve_parameter(ParseState* state, ParamRef* reference) {
   const Types& types = *static_cast<const Types*>(state->p_ref_hook_state);
   if (reference->number < 1 || static_cast<std::size_t>(reference->number) > types.size()) return nullptr;
   const logic::Type& type = *types[static_cast<std::size_t>(reference->number) - 1];
-  Param* parameter = makeNode(Param);
-  parameter->paramkind = PARAM_EXTERN;
-  parameter->paramid = reference->number;
-  parameter->paramtype = type.id;
-  parameter->paramtypmod = -1;
-  parameter->paramcollid = type.collation;
-  parameter->location = reference->location;
-  return pg::as_node(parameter);
+  return pg::as_node(pg::make_parameter(reference->number, type.id, -1, type.collation, reference->location));
 }
 
 void set_up_parser(ParseState* state, void* types) {

@@ -81,14 +81,7 @@ Node* punch(Node* node, Holes* holes) {
     position = list_length(holes->parts);
     holes->parts = lappend(holes->parts, node);
   }
-  Param* param = makeNode(Param);
-  param->paramkind = PARAM_EXTERN;
-  param->paramid = position + 1;
-  param->paramtype = exprType(node);
-  param->paramtypmod = exprTypmod(node);
-  param->paramcollid = exprCollation(node);
-  param->location = exprLocation(node);
-  return as_node(param);
+  return as_node(pg::parameter_like(position + 1, node, exprLocation(node)));
 }
 
 // Outside quotes, the printed text has a dollar sign only in a parameter.

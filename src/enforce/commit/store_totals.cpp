@@ -12,8 +12,6 @@ constexpr std::size_t max_entries_deleted_at_commit = 100000;
 
 }  // namespace
 
-bool has_totals_to_store() { return !views_with_pending_totals().empty(); }
-
 void lock_for_totals() {
   for (const Oid view : views_with_pending_totals()) {
     if (TotalsTable::is_there()) TotalsTable::lock();

@@ -3,7 +3,6 @@
 // Writes this transaction's changes to kept totals, as it commits.
 namespace icsimp::enforce {
 
-bool has_totals_to_store();
 // Before any commit lock is taken. From here on, what the totals mean cannot change.
 void lock_for_totals();
 void store_totals();

@@ -167,6 +167,7 @@ void Tracker::judge_pending(Locks which) {
   if (progress_.judged.is_open()) {
     progress_.judged.logged = progress_.judged.logged && pending.logged;
     progress_.verdict.horizon = std::min(progress_.verdict.horizon, verdict->horizon);
+    progress_.verdict.spared_nothing = false;
   } else {
     progress_.judged = std::move(pending);
     progress_.verdict = *verdict;
@@ -259,7 +260,8 @@ void Tracker::request_locks(CommitLocks& locks, Locks which) {
   if (has_baseline()) return;
   if (progress_.needs_all_locks) return locks.add_exclusive(*program_);
   const Opening& first = progress_.judged.is_open() ? progress_.judged : progress_.pending;
-  const Stretch all = stretch_from(first, after_current_command());
+  Stretch all = stretch_from(first, after_current_command());
+  all.is_worth_netting = has_pending() || !progress_.verdict.spared_nothing;
   // A verdict that is still to come has a start of its own.
   const bool is_one_stretch = !(has_pending() && progress_.judged.is_open());
   if (locks.add(*program_, all) || !is_one_stretch || !all.unchecked.empty() || post_test_choice == choose_full) return;

@@ -7,6 +7,7 @@
 #include "enforce/judge/rejection.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/totals/pending_totals.h"
+#include "pg/locks.h"
 
 extern "C" {
 #include <commands/trigger.h>
@@ -60,7 +61,7 @@ bool validate_with(Locks which) {
 
 void validate_all() {
   is_committing = true;
-  if (has_work() || has_totals_to_store()) {
+  if (has_work() || has_pending_totals()) {
     const pg::Scratch scratch;
     pg::call([] { PushActiveSnapshot(GetLatestSnapshot()); });
     const StatementClock clock;
@@ -81,6 +82,7 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
   known_modes.clear();
   modes_may_differ = is_committing = false;
   modes_set_in = InvalidSubTransactionId;
+  pg::forget_held_locks();
   forget_unchecked();
   forget_pending_totals(InvalidSubTransactionId);
   forget_conversions();
@@ -134,7 +136,7 @@ std::vector<Tracker*> trackers_with_work() {
 bool has_work() { return std::ranges::any_of(trackers, &Tracker::has_work); }
 
 bool has_pending_work() {
-  return std::ranges::any_of(trackers, &Tracker::has_pending) || (is_committing && has_totals_to_store());
+  return std::ranges::any_of(trackers, &Tracker::has_pending) || (is_committing && has_pending_totals());
 }
 
 bool may_write_unchecked(bool is_nested) {

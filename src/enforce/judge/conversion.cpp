@@ -25,15 +25,7 @@ struct UsingClause {
 };
 auto& using_clauses = *new std::map<std::pair<Oid, int>, UsingClause>;
 
-Node* old_value(Oid type) {
-  Param* value = makeNode(Param);
-  value->paramkind = PARAM_EXTERN;
-  value->paramid = 1;
-  value->paramtype = type;
-  value->paramtypmod = -1;
-  value->paramcollid = get_typcollation(type);
-  return pg::as_node(value);
-}
+Node* old_value(Oid type) { return pg::as_node(pg::make_parameter(1, type, -1, get_typcollation(type))); }
 
 Node* with_old_value(Node* node, const AttrNumber* column) {
   if (node && IsA(node, Var) && castNode(Var, node)->varattno == *column) return old_value(exprType(node));

@@ -55,6 +55,8 @@ class DenialJudge {
     }
   }
 
+  [[nodiscard]] bool spared_nothing() const { return !denial_.balance || (net_ && net_->spares_nothing()); }
+
   // Whether a repair by another transaction could change the verdict.
   [[nodiscard]] bool rests_on_old_state() const {
     return rests_on_old_state_ || found_candidate_ || (net_ && net_->has_read_old_state());
@@ -257,7 +259,7 @@ Verdict judge(Program& program, const Stretch& stretch) {
   const pg::Scratch scratch;
   // Whatever the isolation level: what counts is what is committed now.
   Snapshot latest = pg::call(GetLatestSnapshot);
-  Verdict verdict{latest->snapXactCompletionCount, horizon_of(latest)};
+  Verdict verdict{latest->snapXactCompletionCount, horizon_of(latest), true};
   // Commit locks do not cover errors, or what a function reads.
   if (program.rule.tolerates_failures || program.rule.calls_user_code || !stretch.unchecked.empty())
     verdict.horizon = 0;
@@ -269,6 +271,7 @@ Verdict judge(Program& program, const Stretch& stretch) {
       DenialJudge denial(program, (program.rule.denials.size() + i) % program.denials.size(), stretch, states, run);
       denial.judge();
       if (denial.rests_on_old_state()) verdict.horizon = 0;
+      verdict.spared_nothing = verdict.spared_nothing && denial.spared_nothing();
     }
   });
   pop_state();

@@ -18,6 +18,7 @@ struct Stretch {
   const Baseline* baseline = nullptr;  // stands in for the state before it
   std::size_t table = 0;               // to name in the error when no logged row is to blame
   bool is_complete = false;            // it ends with the transaction's last write, which is not running any more
+  bool is_worth_netting = true;
 };
 
 // What a stretch has passed its test against.
@@ -26,6 +27,7 @@ struct Verdict {
   // If no violation was near it, all transactions before this one had ended, and only a later one with a clashing
   // commit lock can change the verdict. Else zero.
   uint64 horizon = 0;
+  bool spared_nothing = false;  // no group's net change was harmless
 };
 
 // The post-test: raises the constraint's error if the stretch adds a violation to what is committed now.

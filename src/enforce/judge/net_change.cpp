@@ -40,7 +40,8 @@ Datum plus(Datum total, Datum more, int sign) {
 bool NetChange::ByKey::operator()(Row one, Row other) const { return compare_rows(one, other, *order) < 0; }
 
 NetChange::NetChange(Program& program, DenialProgram& denial, const Stretch& stretch, Snapshot before) {
-  if (!denial.balance || !stretch.logs || !stretch.unchecked.empty() || is_careful()) return;
+  if (!denial.balance || !stretch.logs || !stretch.is_worth_netting || !stretch.unchecked.empty() || is_careful())
+    return;
   balance_ = &*denial.balance;
   groups_ = std::map<Row, Group, ByKey>(ByKey{&balance_->key_order});
   pg::Scratch row_memory;

@@ -13,6 +13,7 @@ class NetChange {
 
   [[nodiscard]] bool spares_all_of(std::size_t table) const;
   bool spares(std::size_t table, Row logged);
+  [[nodiscard]] bool spares_nothing() const { return !balance_; }
   [[nodiscard]] bool has_read_old_state() const { return has_read_old_state_; }
 
  private:

@@ -55,13 +55,7 @@ Node* parameter_for(Node* node, Parts* parts) {
   int position = 0;
   while (position < list_length(parts->values) && !equal(list_nth(parts->values, position), value)) ++position;
   if (position == list_length(parts->values)) parts->values = lappend(parts->values, value);
-  Param* parameter = makeNode(Param);
-  parameter->paramkind = PARAM_EXTERN;
-  parameter->paramid = position + 1;
-  parameter->paramtype = exprType(node);
-  parameter->paramtypmod = exprTypmod(node);
-  parameter->paramcollid = exprCollation(node);
-  return as_node(parameter);
+  return as_node(pg::parameter_like(position + 1, node));
 }
 
 Node* take_parts(Node* node, Parts* parts) {

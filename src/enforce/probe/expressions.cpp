@@ -14,12 +14,24 @@ namespace {
 
 bool is_parameter(const logic::Expr& expr) { return expr->kind == logic::Kind::parameter && expr->index != 0; }
 
+// Keys and sums of integers are mostly this.
+bool widens_parameter(const logic::Expr& expr) {
+  return expr->type == logic::bigint_type() && expr->wrapping && is_parameter(expr->args[0]);
+}
+
+Datum widened(Datum integer, int width) {
+  return width == 2   ? Int64GetDatum(DatumGetInt16(integer))
+         : width == 4 ? Int64GetDatum(DatumGetInt32(integer))
+                      : integer;
+}
+
 }  // namespace
 
 Expressions::Expressions(logic::Exprs exprs, Types parameters)
     : exprs_(std::move(exprs)), parameters_(std::move(parameters)), results_(exprs_.size()) {
   for (logic::Expr& expr : exprs_) expr = logic::without_relabel(expr);
-  are_parameters_ = std::ranges::all_of(exprs_, is_parameter);
+  are_parameters_ =
+      std::ranges::all_of(exprs_, [](const logic::Expr& expr) { return is_parameter(expr) || widens_parameter(expr); });
 }
 
 void Expressions::start(Row parameters) {
@@ -44,6 +56,12 @@ void Expressions::start(Row parameters) {
 
 void Expressions::evaluate_one(std::size_t position, Row parameters) {
   if (is_parameter(exprs_[position])) return results_.set(position, parameters, exprs_[position]->index - 1);
+  if (widens_parameter(exprs_[position])) {
+    const logic::Node& integer = *exprs_[position]->args[0];
+    results_.set(position, parameters, integer.index - 1);
+    results_.values()[position] = widened(results_.values()[position], integer.type->width);
+    return;
+  }
   compiled_->is_running = true;
   results_.values()[position] =
       pg::call(ExecEvalExprSwitchContext, compiled_->states[position], compiled_->context, &results_.nulls()[position]);

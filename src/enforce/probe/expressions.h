@@ -14,6 +14,9 @@ class Expressions {
   // Stops at the first that is not, which may be what makes the next one safe to evaluate.
   bool are_all_true(Row parameters);
 
+  // Whether it runs none of the server's code.
+  [[nodiscard]] bool is_trivial() const { return are_parameters_; }
+
  private:
   struct Compiled {
     pg::Arena arena;

@@ -203,12 +203,13 @@ const std::vector<Oid>& Program::partitions_left_out(Locks which) const {
   return which == Locks::all ? none : partitions_;
 }
 
-void Program::lock_tables(Locks which) const {
-  if (totals && totals->stamp != no_stamp) TotalsTable::lock();
-  call([&] {
-    for (const Oid member : tables_to_lock(which)) LockRelationOid(member, AccessShareLock);
-    AcceptInvalidationMessages();
-  });
+void Program::lock_tables(Locks which) {
+  if (pg::HeldLocks& locks = locks_[static_cast<std::size_t>(which)]; !locks.are_held()) {
+    if (totals && totals->stamp != no_stamp) TotalsTable::lock();
+    for (const Oid member : tables_to_lock(which)) call(LockRelationOid, member, AccessShareLock);
+    locks.note_taken();
+  }
+  call(AcceptInvalidationMessages);
 }
 
 void Program::lock_indexes(Locks which) const {

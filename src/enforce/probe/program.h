@@ -9,6 +9,7 @@
 #include "enforce/probe/totals_program.h"
 #include "logic/emit/post_test.h"
 #include "logic/shortcuts/dominance.h"
+#include "pg/locks.h"
 
 // A constraint made ready to run in this backend.
 namespace icsimp::enforce {
@@ -83,7 +84,7 @@ class Program {
   std::vector<RowPreTest>& pre_tests_of(std::size_t table, bool has_new, bool has_old);
 
   // Takes the locks that the tests need. The program may be outdated afterwards.
-  void lock_tables(Locks which) const;
+  void lock_tables(Locks which);
   void lock_indexes(Locks which) const;
   [[nodiscard]] const std::vector<Oid>& partitions_left_out(Locks which) const;
   // Before any test, as the owner. Fails unless that role can read every row.
@@ -118,6 +119,7 @@ class Program {
   pg::Arena arena_;
   std::vector<Oid> partitions_;  // the members that hold rows and that it reads only through a parent, sorted
   std::vector<Oid> other_members_;
+  std::array<pg::HeldLocks, 2> locks_;  // by Locks
   std::list<logic::Denial> failure_denials_;
   std::unordered_map<Oid, std::vector<Feed>> feeds_;
   std::map<std::tuple<std::size_t, bool, bool>, std::vector<RowPreTest>> pre_tests_;

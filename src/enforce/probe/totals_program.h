@@ -20,6 +20,7 @@ class SummaryProgram {
   [[nodiscard]] bool owns(const GroupKey& key) const;
   // The key and then the values of a logged row, if it counts. They last until the next call.
   std::optional<Row> evaluate(Row logged);
+  [[nodiscard]] bool is_trivial() const { return conditions_.is_trivial() && key_and_values_.is_trivial(); }
   [[nodiscard]] Row values_after_key(Row evaluated) const;
   // The key and the values of each row, by key.
   [[nodiscard]] logic::Query all_rows() const;

@@ -103,6 +103,8 @@ void read_totals_changes(Oid view, std::optional<int64> hash, const ChangeReader
   }
 }
 
+bool has_pending_totals() { return !layers.empty(); }
+
 std::set<Oid> views_with_pending_totals() {
   std::set<Oid> views;
   if (!layers.empty()) present_layer();

@@ -15,6 +15,7 @@ bool are_totals_lost(Oid view, std::optional<uint64> shape = std::nullopt);
 using ChangeReader = std::function<void(const GroupKey&, const Tally&)>;
 // Of all groups, if there is no `hash`. A group may come more than once.
 void read_totals_changes(Oid view, std::optional<int64> hash, const ChangeReader& each);
+bool has_pending_totals();
 std::set<Oid> views_with_pending_totals();
 
 // Neither of these can fail.

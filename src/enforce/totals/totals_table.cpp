@@ -2,12 +2,14 @@
 
 #include <cstring>
 
+#include "pg/locks.h"
 #include "pg/shared_memory.h"
 
 extern "C" {
-#include <storage/procarray.h>
 #include <access/heapam.h>
 #include <access/xlog.h>
+#include <storage/bufmgr.h>
+#include <storage/procarray.h>
 #include <utils/inval.h>
 }
 
@@ -24,8 +26,41 @@ constexpr std::size_t max_entry_bytes = 1900;
 // Concurrent writers of a group each need an entry of their own. More than this are merged.
 constexpr std::size_t max_changes_per_group = 16;
 
-Oid relation_named(const char* name) {
-  return call([&] { return get_relname_relid(name, get_namespace_oid("icsimp", true)); });
+struct Relations {
+  Oid table = InvalidOid;
+  Oid index = InvalidOid;
+  pg::HeldLocks lock{};
+};
+
+Relations known_relations;
+
+// Where a check last found its group's change, which its commit is likely to update. It holds only
+// within one transaction and outside savepoints, where the lock keeps VACUUM from cutting the table short.
+struct LastChange {
+  TransactionId transaction = InvalidTransactionId;
+  Oid view = InvalidOid;
+  int64 hash = 0;
+  ItemPointerData tuple{};
+};
+
+LastChange last_change;
+
+Relations relations() {
+  [[maybe_unused]] static const bool is_watching = call([] {
+    const auto forget = [](Datum, Oid changed) {
+      if (changed != InvalidOid && changed != known_relations.table) return;
+      known_relations = {};
+      last_change = {};
+    };
+    CacheRegisterRelcacheCallback(forget, 0);
+    return true;
+  });
+  if (OidIsValid(known_relations.table)) return known_relations;
+  return known_relations = call([] {
+           const Oid schema = get_namespace_oid("icsimp", true);
+           return Relations{get_relname_relid("kept_totals", schema),
+                            get_relname_relid("kept_totals_by_group", schema)};
+         });
 }
 
 Datum as_bytea(const std::string& bytes) {
@@ -38,6 +73,21 @@ std::string_view bytes_of(Datum stored) {
   return {VARDATA_ANY(value), VARSIZE_ANY_EXHDR(value)};
 }
 
+std::pair<Oid, TotalsEntry> entry_in(HeapTuple tuple, TupleDesc layout) {
+  std::array<Datum, totals_columns> values{};
+  std::array<bool, totals_columns> nulls{};
+  heap_deform_tuple(tuple, layout, values.data(), nulls.data());
+  return {DatumGetObjectId(values[view_column]),
+          {{DatumGetInt64(values[hash_column]), std::string(bytes_of(values[key_column]))},
+           DatumGetUInt64(values[stamp_column]),
+           Tally::decode(bytes_of(values[tally_column]))}};
+}
+
+bool is_from_present_command(HeapTuple tuple) {
+  return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data)) &&
+         HeapTupleHeaderGetCmin(tuple->t_data) >= GetCurrentCommandId(false);
+}
+
 }  // namespace
 
 bool fits_in_table(const GroupKey& key, const Tally& tally) {
@@ -45,9 +95,10 @@ bool fits_in_table(const GroupKey& key, const Tally& tally) {
 }
 
 bool may_await_lost_changes(Snapshot snapshot) {
-  static const auto* const after_restart = static_cast<FullTransactionId*>(
-      pg::shared_block("icsimp restart", sizeof(FullTransactionId),
-                       [](void* block) { *static_cast<FullTransactionId*>(block) = ReadNextFullTransactionId(); }));
+  static const auto* const after_restart =
+      static_cast<FullTransactionId*>(pg::shared_block("icsimp restart", sizeof(FullTransactionId), [](void* block) {
+        *static_cast<FullTransactionId*>(block) = ReadNextFullTransactionId();
+      }));
   const FullTransactionId next = call(ReadNextFullTransactionId);
   return std::any_of(snapshot->xip, snapshot->xip + snapshot->xcnt, [&](TransactionId running) {
     const uint64 full = U64FromFullTransactionId(next) - (XidFromFullTransactionId(next) - running);
@@ -56,12 +107,17 @@ bool may_await_lost_changes(Snapshot snapshot) {
   });
 }
 
-bool TotalsTable::is_there() { return !RecoveryInProgress() && OidIsValid(relation_named("kept_totals")); }
+bool TotalsTable::is_there() { return !RecoveryInProgress() && OidIsValid(relations().table); }
 
-void TotalsTable::lock() { call(LockRelationOid, relation_named("kept_totals"), RowExclusiveLock); }
+Oid TotalsTable::lock() {
+  const Relations known = relations();
+  if (known.lock.are_held()) return known.table;
+  call(LockRelationOid, known.table, RowExclusiveLock);
+  if (known_relations.table == known.table) known_relations.lock.note_taken();
+  return known.table;
+}
 
-TotalsTable::TotalsTable()
-    : table_(relation_named("kept_totals"), RowExclusiveLock), index_(relation_named("kept_totals_by_group")) {}
+TotalsTable::TotalsTable() : table_(lock(), NoLock), index_(relations().index) {}
 
 void TotalsTable::scan(Oid view, std::optional<int64> hash, Snapshot snapshot,
                        const std::function<bool(TotalsEntry&, Place)>& each) {
@@ -73,24 +129,22 @@ void TotalsTable::scan(Oid view, std::optional<int64> hash, Snapshot snapshot,
   });
   while (HeapTuple tuple = call(systable_getnext, rows)) {
     pg::check_for_interrupts();
-    std::array<Datum, totals_columns> values{};
-    std::array<bool, totals_columns> nulls{};
-    heap_deform_tuple(tuple, table_->rd_att, values.data(), nulls.data());
-    TotalsEntry entry{{DatumGetInt64(values[hash_column]), std::string(bytes_of(values[key_column]))},
-                      DatumGetUInt64(values[stamp_column]),
-                      Tally::decode(bytes_of(values[tally_column]))};
-    const bool is_own = TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data));
-    if (!each(entry, {tuple->t_self, is_own && HeapTupleHeaderGetCmin(tuple->t_data) >= GetCurrentCommandId(false)}))
-      break;
+    TotalsEntry entry = entry_in(tuple, table_->rd_att).second;
+    if (!each(entry, {tuple->t_self, is_from_present_command(tuple)})) break;
   }
   call(systable_endscan, rows);
 }
 
 void TotalsTable::read(Oid view, std::optional<int64> hash, Snapshot snapshot, const Reader& each) {
-  scan(view, hash, snapshot, [&](TotalsEntry& entry, Place) {
+  std::size_t entries = 0;
+  scan(view, hash, snapshot, [&](TotalsEntry& entry, Place place) {
+    if (entry.stamp == no_stamp && !IsSubTransaction())
+      last_change = {GetTopTransactionIdIfAny(), view, entry.key.hash, place.tuple};
     if (entry.key.hash != renewal_hash) each(entry);
-    return true;
+    return ++entries > 0;
   });
+  // With more than a base and a change, the commit should look for what to tidy.
+  if (entries > 2) last_change = {};
 }
 
 HeapTuple TotalsTable::make_tuple(Oid view, const TotalsEntry& entry) {
@@ -143,7 +197,29 @@ bool TotalsTable::try_to_delete(Place place) {
   });
 }
 
+bool TotalsTable::try_last_change(Oid view, const GroupKey& key, const Tally& change) {
+  const LastChange last = std::exchange(last_change, {});
+  if (last.transaction != call(GetTopTransactionId) || last.view != view || last.hash != key.hash) return false;
+  HeapTupleData stored{};
+  stored.t_self = last.tuple;
+  HeapTuple tuple = call([&]() -> HeapTuple {
+    Buffer buffer = InvalidBuffer;
+    if (!heap_fetch(table_.get(), SnapshotSelf, &stored, &buffer, false)) return nullptr;
+    HeapTuple copy = heap_copytuple(&stored);
+    ReleaseBuffer(buffer);
+    return copy;
+  });
+  if (!tuple) return false;
+  // Its place may have been used again.
+  auto [owner, entry] = entry_in(tuple, table_->rd_att);
+  if (owner != view || entry.key.hash != key.hash || entry.key.bytes != key.bytes || entry.stamp != no_stamp)
+    return false;
+  entry.tally.add(change, 1);
+  return try_to_update({last.tuple, is_from_present_command(tuple)}, view, entry);
+}
+
 void TotalsTable::add_change(Oid view, const GroupKey& key, Tally change, Stamp stamp) {
+  if (try_last_change(view, key, change)) return;
   std::vector<std::pair<TotalsEntry, Place>> changes;
   std::vector<Place> needless;
   bool has_base = false;

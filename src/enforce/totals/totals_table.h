@@ -36,7 +36,7 @@ class TotalsTable {
   // False until the extension is updated, and on a standby.
   static bool is_there();
   // TRUNCATE of it must not come between a snapshot and its use.
-  static void lock();
+  static Oid lock();
   TotalsTable();
 
   using Reader = std::function<void(TotalsEntry&)>;
@@ -64,6 +64,7 @@ class TotalsTable {
   void index(HeapTuple tuple, Oid view, int64 hash);
   bool try_to_update(Place place, Oid view, const TotalsEntry& entry);
   bool try_to_delete(Place place);
+  bool try_last_change(Oid view, const GroupKey& key, const Tally& change);
 
   pg::OpenRelation table_;
   Oid index_;

@@ -16,7 +16,9 @@ void count_in_totals(Program& program, Feed& feed, Row stored, int sign) {
     const auto evaluate = [&] {
       catalog::as_owner(program.rule, [&] { row = summary.evaluate(feed.project(stored)); });
     };
-    if (!summary.may_fail) {
+    if (summary.is_trivial()) {
+      row = summary.evaluate(feed.project(stored));
+    } else if (!summary.may_fail) {
       evaluate();
     } else if (pg::in_subtransaction(pg::Outcome::keep, evaluate)) {
       // Whether such a row may come or go is for the rule's own test to say.

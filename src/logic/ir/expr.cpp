@@ -128,6 +128,12 @@ Expr cast(Expr value, const TypePtr& type) {
   return opaque(Snippet::parse("({0})::").add(type->sql), {std::move(value)}, type);
 }
 
+Expr as_bigint(Expr integer) {
+  Node widened = *cast(std::move(integer), bigint_type());
+  widened.wrapping = Wrapping();
+  return make(std::move(widened));
+}
+
 Expr difference(Expr left, Expr right) {
   TypePtr type = left->type;
   return make({.kind = Kind::arithmetic,

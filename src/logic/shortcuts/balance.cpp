@@ -10,13 +10,13 @@ namespace {
 
 Expr on_row(const Expr& expr, const std::string& alias) { return renaming({{alias, changed_row}})(expr); }
 
-Expr as_summand(const Expr& value) { return cast(value, is_integer(value) ? bigint_type() : numeric_type()); }
+Expr as_summand(const Expr& value) { return is_integer(value) ? as_bigint(value) : cast(value, numeric_type()); }
 
 Expr one_row() { return cast(bigint(1), bigint_type()); }
 
 // A key as all ledgers can have it: `own` is equal to `outer`, by its type's equality. Null if there is no such form.
 Expr as_shared_key(const Expr& own, const Expr& outer) {
-  if (is_integer(own) && is_integer(outer)) return cast(own, bigint_type());
+  if (is_integer(own) && is_integer(outer)) return as_bigint(own);
   if (own->type->same_as(*outer->type)) return own;
   const bool is_relabelled = outer->kind == Kind::relabel && own->type->same_as(*outer->args[0]->type);
   return is_relabelled ? with_args(outer, {own}) : nullptr;
@@ -30,7 +30,8 @@ class BalanceMaker {
     const Source* owner = find_owner();
     if (!add_ledgers(owner) || !are_ledgers_apart()) return std::nullopt;
     for (const Sums::Sum& sum : sums_.sums) {
-      const Expr value = only_if(sum.counted, sum.value ? as_summand(sum.value) : one_row());
+      Expr value = sum.value ? as_summand(sum.value) : one_row();
+      if (!is_truth(sum.counted, true)) value = only_if(sum.counted, value);
       balance_.totals.push_back({sum.rows, on_row(value, sums_.rows[sum.rows].table.alias)});
     }
     if (owner) keep_level(add_total(sums_.rows.size(), one_row()));

@@ -8,7 +8,7 @@ namespace icsimp::logic {
 namespace {
 
 // All integers are kept as bigint, so that a key of another width finds them.
-Expr as_kept(const Expr& key) { return is_integer(key) ? cast(key, bigint_type()) : key; }
+Expr as_kept(const Expr& key) { return is_integer(key) ? as_bigint(key) : key; }
 
 bool can_stand_for(const Expr& given, const Expr& key) {
   const Type& one = *given->type;
@@ -91,7 +91,7 @@ SummedGroup::Figures SummedGroup::figures_of(const Expr& function) {
   } else if (function->addition != Addition::rows) {
     // As the server's sum() has it.
     const Expr& added = function->args.back();
-    value = cast(added, is_integer(added) && added->type->width < 8 ? bigint_type() : numeric_type());
+    value = is_integer(added) && added->type->width < 8 ? as_bigint(added) : cast(added, numeric_type());
   }
   if (function->filter) value = only_if(function->args[*function->filter], value);
   require_summed(is_lasting(value) && within(free_aliases(value), {table_.alias}));

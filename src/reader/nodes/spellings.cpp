@@ -32,13 +32,8 @@ Expr* connected(BoolExprType connective, Expr* one, Expr* other) {
 }
 
 Param* placeholder(ParamKind kind, int number, const Node* value) {
-  Param* param = makeNode(Param);
+  Param* param = pg::parameter_like(number, value);
   param->paramkind = kind;
-  param->paramid = number;
-  param->paramtype = exprType(value);
-  param->paramtypmod = exprTypmod(value);
-  param->paramcollid = exprCollation(value);
-  param->location = -1;
   return param;
 }
 
