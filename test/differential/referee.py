@@ -10,7 +10,7 @@ import psycopg2
 
 from differential import races
 from differential.episode import (Action, Episode, Failure, Load, Predict, Race, Savepoint, SetConstraints, Step,
-                                  Transaction, Write)
+                                  Transaction, Write, keeps_totals)
 from differential.grammar.rules import Rule, generate
 from differential.oracle import Verdict
 from differential.schema import Schema
@@ -58,7 +58,8 @@ class Referee:
         self.twin = Twin(self.both.twin, rules)
         self.position = Position(self.twin.state(), {})
         for rule in rules:
-            call = f"icsimp.add_constraint('{rule.name}', {literal(rule.definition)}, '{rule.timing}')"
+            call = (f"icsimp.add_constraint('{rule.name}', {literal(rule.definition)}, '{rule.timing}', "
+                    f"summarize => {keeps_totals(rule.definition)})")
             if error := self.subject.attempt(f"SELECT {call}"):
                 raise Failure(f"error {error.code} from add_constraint", error.message)
         self.compare_views()

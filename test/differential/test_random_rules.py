@@ -84,6 +84,8 @@ def test_every_path_is_taken(count):
     for counter in ("pre_tests", "probes", "direct_probes", "case_lookups", "full_comparisons",
                     "commit_validations_skipped"):
         assert count("counter", counter) > 20, counter
+    for shortcut in ("harmless_groups", "screened_probes", "screened_by_totals"):
+        assert count("counter", shortcut) > 0, shortcut
     assert count("race counter", "commit_validations") > 20
 
 

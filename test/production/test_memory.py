@@ -74,6 +74,15 @@ def test_huge_changes_among_old_violations(admin, session, rows, width, limit):
     assert peak_memory(session(), "UPDATE child SET parent = parent || '!'", REJECTED) < limit
 
 
+@pytest.mark.parametrize("rows, width, limit", [pytest.param(40_000, 900, 48 * MB, id="quick"), SIZES[1]])
+@pytest.mark.parametrize("groups", [100, None])
+def test_huge_statement_under_totals(admin, session, groups, rows, width, limit):
+    create_wide_family(admin, 1, width)
+    admin.declare("the_rule", "SELECT parent FROM child GROUP BY parent HAVING sum(id) < -1e15", summarize=True)
+    load = f"INSERT INTO child SELECT -g, key(g % {groups or rows}) FROM (SELECT generate_series(1, {rows}) g) s"
+    assert peak_memory(session(), load) < limit
+
+
 def loop(count, body):
     return f"DO $$ BEGIN FOR n IN 1..{count} LOOP {body} END LOOP; END $$"
 

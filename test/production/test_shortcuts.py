@@ -20,6 +20,7 @@ OTHERS = {
     "a column that the key determines": "SELECT id FROM entry GROUP BY id HAVING sum(fee) > day - 2 AND amount < 2",
     "a limit that is looked up": """SELECT FROM (SELECT sum(fee) AS s, (SELECT floor FROM account WHERE id = e.account)
                                     AS most FROM entry e GROUP BY account) g WHERE most > 0 AND s > most""",
+    "overlap": PAIRS + "a.id <> b.id AND a.day < b.amount AND b.day < a.amount",
     "lag": beside("lag(amount) OVER w AS was", "amount < was"),
     "first of a run": beside("lag(amount, 2) OVER w AS was", "was IS DISTINCT FROM amount AND amount > 0"),
     "both sides": beside("lag(amount) OVER w AS was, lead(amount, 2, 0) OVER w AS next", "was > next"),
@@ -37,6 +38,8 @@ OTHERS = {
 def test_verdicts_are_those_of_the_full_comparison(admin, name):
     rng = random.Random(name)
     admin.run(TABLES + "; INSERT INTO account SELECT i, 0, 1, true FROM generate_series(1, 3) i")
+    if name == "overlap":
+        admin.run("DROP INDEX entry_account_idx; CREATE INDEX ON entry (account, amount)")
     admin.declare("rule", {**BALANCES, **SCREENED, **OTHERS}[name], "deferred")
     verdicts = set()
     for _ in range(250):
@@ -48,6 +51,7 @@ def test_verdicts_are_those_of_the_full_comparison(admin, name):
     assert verdicts == {True, False}
     assert (counter(admin, "harmless_groups") > 0) == (name in BALANCES)
     assert counter(admin, "screened_probes") > 0 or name not in SCREENED
+    assert counter(admin, "narrowed_scans") > 0 or name != "overlap"
 
 
 @pytest.mark.parametrize("name", BALANCES)
@@ -75,6 +79,37 @@ def test_a_change_that_takes_no_lock_is_harmless_in_another_state(admin, session
             other.attempt(random_write(rng))
         admin.accepts("COMMIT")
     assert lockless > 10
+
+
+RACED = {
+    "harmless_groups": [BALANCES[name] for name in ("overdrawn", "below a minimum", "a floor", "two tables")],
+    "screened_probes": list(SCREENED.values()),
+    "narrowed_scans": [OTHERS["overlap"]],
+    "probes": [OTHERS[name] for name in ("lag", "successor", "running sum")],
+    "screened_by_totals": [GROUPS + "count(*) > 3", GROUPS + "avg(amount) < 0", BALANCES["a floor"],
+                           OTHERS["running sum"]],
+}
+
+
+@pytest.mark.parametrize("shortcut, rule", [pytest.param(shortcut, rule, id=f"{shortcut} {number}")
+                                            for shortcut, rules in RACED.items() for number, rule in enumerate(rules)])
+def test_no_commit_of_two_open_transactions_adds_a_violation(admin, session, shortcut, rule):
+    rng = random.Random(rule)
+    admin.run(f"""{TABLES}; DROP INDEX entry_account_idx; CREATE INDEX ON entry (account, amount);
+                  INSERT INTO account SELECT i, 0, 1, true FROM generate_series(1, 3) i""")
+    admin.declare("rule", rule, summarize=shortcut == "screened_by_totals")
+    racers = [session(lock_timeout="1ms", **{"icsimp.post_test": "simplified"}) for _ in range(2)]
+    for _ in range(100):
+        if rng.random() < 0.1:
+            commit_unchecked(admin, random_write(rng))
+        writes = [random_write(rng) for _ in racers]
+        for racer, write in zip(racers, writes):
+            racer.attempt(f"BEGIN ISOLATION LEVEL {rng.choice(LEVELS)}; {write}")
+        for racer in racers:
+            before = admin.value("SELECT count(*) FROM rule")
+            racer.attempt("COMMIT")
+            assert admin.value("SELECT count(*) FROM rule") <= before, writes
+    assert counter(racers[1], shortcut) > 0 and counter(racers[1], "commit_validations") > 0
 
 
 def test_keys_that_differ_may_share_a_sum(admin):

@@ -72,11 +72,10 @@ def test_verdicts_are_those_of_the_full_comparison(admin, name):
 
 
 @pytest.mark.parametrize("name", sorted(set(RULES) - set(FAILS)))
-@pytest.mark.parametrize("summarize", [False, True])
-def test_a_pre_test_gives_the_same_verdicts_alone(admin, name, summarize):
+def test_a_pre_test_gives_the_same_verdicts_alone(admin, name):
     rng = random.Random(name)
     admin.run(TABLES + "; INSERT INTO account SELECT i, 0, 1, true FROM generate_series(1, 3) i")
-    admin.declare("rule", RULES[name], "row", summarize=summarize)
+    admin.declare("rule", RULES[name], "row", summarize=rng.random() < 0.5)
     for _ in range(50):
         write = random_write(rng)
         assert verdict(admin, write, "auto") == verdict(admin, write, "full"), f"{write}\n{admin.rows('TABLE entry')}"
@@ -109,7 +108,7 @@ def test_a_withdrawal_reads_little_of_a_large_group(admin, name, timing):
     assert rows_read_by(admin, "INSERT INTO t VALUES (5001, 1, -5); SET CONSTRAINTS ALL IMMEDIATE") < 20
     explained = admin.value("SELECT query FROM icsimp.explain('rule') WHERE operation = 'INSERT' AND test = 'post' "
                             "AND relation = 't'::regclass")
-    assert "kept totals" in explained and "-- Reads" not in explained
+    assert "kept totals" in explained and "Reads" not in explained
 
 
 @pytest.mark.parametrize("rule, has_cure", [

@@ -84,6 +84,39 @@ def test_totals_stay_true(admin, session, name, is_new_connection):
     assert counter(admin, "groups_summed") == 0 or name in READ_AGAIN
 
 
+@pytest.mark.parametrize("end", ["COMMIT", "PREPARE TRANSACTION 'x'; COMMIT PREPARED 'x'",
+                                 "PREPARE TRANSACTION 'x'; ROLLBACK PREPARED 'x'"])
+@pytest.mark.parametrize("amount", [-500, 500])
+def test_what_a_connection_remembers_stays_true(new_cluster, open_session, end, amount):
+    cluster = new_cluster()
+    cluster.create_database("app")
+    admin, other = open_session(cluster, "app"), open_session(cluster, "app", session_replication_role="replica")
+    declare(admin)
+    first, *later = end.split(";")
+    for writer in (admin, other):
+        admin.run("INSERT INTO t VALUES (0, 1, -1)")
+        writer.run(f"BEGIN; INSERT INTO t VALUES (0, 1, {amount}); {first}")
+        admin.run("BEGIN; INSERT INTO t VALUES (0, 1, -1); ROLLBACK")
+        for statement in later:
+            writer.run(statement)
+        assert_totals_are_true(admin)
+
+
+def test_each_group_has_its_own_place_in_the_index(admin):
+    declare(admin)
+    admin.run("INSERT INTO t SELECT 0, i, 1 FROM generate_series(2, 200) i")
+    assert admin.value("SELECT count(DISTINCT hash) FROM icsimp.kept_totals") > 200
+
+
+def test_the_table_of_totals_may_be_cut_short(admin, session):
+    declare(admin)
+    admin.run("INSERT INTO t SELECT 0, i, 1 FROM generate_series(2, 2000) i; INSERT INTO t VALUES (0, 9999, 1)")
+    admin.run("INSERT INTO t VALUES (0, 9999, 1)")
+    for statement in ("DELETE FROM t WHERE grp > 1", "VACUUM (INDEX_CLEANUP ON) icsimp.kept_totals"):
+        session().run(statement)
+    admin.accepts("INSERT INTO t VALUES (0, 9999, 1)")
+
+
 def test_a_load_by_copy_is_counted(admin, session):
     declare(admin)
     loader = session(session_replication_role="replica")

@@ -27,7 +27,7 @@ struct Explanation {
   bool is_full = false;
 
   void add_query(const logic::Query& query, const std::string& remarks = "") {
-    queries += (queries.empty() ? "" : ";\n") + remarks + logic::to_sql(query);
+    queries += (queries.empty() ? "" : ";\n") + logic::to_sql(query) + remarks;
   }
   void add_denial(const std::string& denial, bool full) {
     denials += (denials.empty() ? "" : "\n") + denial;
@@ -58,22 +58,18 @@ Explanation pre_test(const catalog::Rule& rule, const catalog::WatchedTable& wat
   return pre;
 }
 
-// As SQL comments.
+// As a SQL comment, which a table's name cannot end.
 std::string remarks_on(const catalog::Rule& rule, const enforce::DenialProgram& denial, std::size_t position) {
   const enforce::PatternProgram& pattern = denial.patterns[position];
-  std::string remarks =
-      rule.keeps_totals && pattern.by_totals ? "-- Runs only if the kept totals show a violation.\n" : "";
-  std::set<std::string> said;
-  for (const logic::GroupRead& read : groups_read_by(rule, pattern)) {
-    std::string group = describe(read);
-    std::ranges::replace_if(
-        group, [](char c) { return c == '\n' || c == '\r'; }, ' ');
-    if (said.insert(group).second)
-      remarks += "-- Reads " + group + (denial.balance ? ", unless the change alone is harmless.\n" : ".\n");
-  }
-  if (!said.empty() && would_totals_help(rule, denial.logic.patterns[position]))
-    remarks += "-- summarize => true would keep totals instead.\n";
-  return remarks;
+  std::string remarks = rule.keeps_totals && pattern.by_totals ? " Runs only if the kept totals show a violation." : "";
+  std::set<std::string> groups;
+  for (const logic::GroupRead& read : groups_read_by(rule, pattern)) groups.insert(describe(read));
+  for (const std::string& group : groups)
+    remarks += " Reads " + group + (denial.balance ? ", unless the change alone is harmless." : ".");
+  if (!groups.empty() && would_totals_help(rule, denial.logic.patterns[position]))
+    remarks += " summarize => true would keep totals instead.";
+  std::ranges::replace(remarks, '*', '_');
+  return remarks.empty() ? "" : " /*" + remarks + " */";
 }
 
 Explanation post_test(const enforce::Program& program, const catalog::WatchedTable& watched,

@@ -1,9 +1,9 @@
 #include "enforce/commit/lock_history.h"
 
 #include "pg/shared_memory.h"
+#include "pg/transaction_ids.h"
 
 extern "C" {
-#include <access/transam.h>
 #include <common/hashfn.h>
 }
 
@@ -14,7 +14,7 @@ using History = std::array<pg_atomic_uint64, 2048>;
 
 // A prepared transaction keeps its locks through a restart.
 void assume_all_were_held(void* block) {
-  const uint64 newest = U64FromFullTransactionId(ReadNextFullTransactionId()) - 1;
+  const uint64 newest = pg::newest_transaction();
   for (pg_atomic_uint64& place : *static_cast<History*>(block)) pg_atomic_init_u64(&place, newest);
 }
 
@@ -41,12 +41,7 @@ uint64 newest_clashing_holder(const LOCKTAG& tag, LOCKMODE mode) {
 }
 
 void note_holder(const LOCKTAG& tag, LOCKMODE mode) {
-  History* places = history();
-  if (!places) return;
-  const uint64 own = U64FromFullTransactionId(pg::call(GetTopFullTransactionId));
-  pg_atomic_uint64* place = place_of(*places, tag, mode);
-  for (uint64 known = pg_atomic_read_u64(place); known < own && !pg_atomic_compare_exchange_u64(place, &known, own);) {
-  }
+  if (History* places = history()) pg::note_own_transaction(place_of(*places, tag, mode));
 }
 
 }  // namespace icsimp::enforce

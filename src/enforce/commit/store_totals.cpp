@@ -3,6 +3,7 @@
 #include "catalog/declaration.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/totals/pending_totals.h"
+#include "enforce/totals/recent_totals.h"
 
 namespace icsimp::enforce {
 namespace {
@@ -34,7 +35,9 @@ void store_totals() {
     const Stamp stamp = program && program->totals ? program->totals->stamp : no_stamp;
     pg::Scratch group_memory;
     read_totals_changes(view, std::nullopt, [&](const GroupKey& key, const Tally& change) {
-      if (!change.is_zero()) table.add_change(view, key, change, stamp);
+      if (change.is_zero()) return;
+      announce_change(view, key, change);
+      table.add_change(view, key, change, stamp);
       group_memory.reset();
     });
   }

@@ -7,6 +7,7 @@
 #include "enforce/judge/rejection.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/totals/pending_totals.h"
+#include "enforce/totals/recent_totals.h"
 #include "pg/locks.h"
 
 extern "C" {
@@ -85,6 +86,7 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
   pg::forget_held_locks();
   forget_unchecked();
   forget_pending_totals(InvalidSubTransactionId);
+  settle_announced_changes(event == XACT_EVENT_COMMIT);
   forget_conversions();
 }
 

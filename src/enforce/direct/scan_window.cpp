@@ -273,9 +273,11 @@ ScanWindow* make_window(const Plan* scan, Relation table, Relation index, std::s
 std::span<ScanKeyData> narrow_scan(ScanWindow* window, const WindowScan& scan) {
   const auto is_null = [](const ScanKeyData& key) { return (key.sk_flags & SK_ISNULL) != 0; };
   const std::uint64_t rows = scan.rows_last_read + window->hidden_rows();
-  if ((!window->runs && rows < long_scan_rows) || std::ranges::any_of(window->keys, is_null)) return window->keys;
+  const bool is_forced = post_test_choice == choose_simplified;
+  if ((!window->runs && rows < long_scan_rows && !is_forced) || std::ranges::any_of(window->keys, is_null))
+    return window->keys;
   if (!window->is_same_group()) window->enter_group();
-  window->rows_read += rows;
+  window->rows_read += is_forced ? std::max(rows, first_attempt_rows) : rows;
   if (!window->runs && window->rows_read >= window->next_attempt) window->read_group(scan);
   return window->runs ? window->narrow(scan.parameters) : window->keys;
 }

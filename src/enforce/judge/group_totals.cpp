@@ -2,6 +2,7 @@
 
 #include "enforce/log/options.h"
 #include "enforce/totals/pending_totals.h"
+#include "enforce/totals/recent_totals.h"
 
 namespace icsimp::enforce {
 namespace {
@@ -13,6 +14,10 @@ bool is_worth_keeping(const Tally& totals) {
   return totals.rows() >= min_rows_to_keep || post_test_choice == choose_simplified;
 }
 
+bool is_same_group(SummaryProgram& summary, const GroupKey& other, const GroupKey& key, Row values) {
+  return other.bytes == key.bytes || summary.has_values(other, values);
+}
+
 }  // namespace
 
 bool has_kept_totals(const Program& program) {
@@ -20,34 +25,46 @@ bool has_kept_totals(const Program& program) {
          !are_totals_lost(program.rule.view, program.totals->shape);
 }
 
-GroupTotals::Kept GroupTotals::look_up(SummaryProgram& summary, const GroupKey& key, Row values) {
-  const auto is_wanted = [&](const GroupKey& other) {
-    return other.bytes == key.bytes || summary.has_values(other, values);
-  };
-  Kept kept;
+GroupTotals::Stored GroupTotals::look_up(SummaryProgram& summary, const GroupKey& key, Row values) {
+  Stored stored;
   TotalsTable().read(program_.rule.view, key.hash, now_, [&](TotalsEntry& entry) {
-    if (entry.stamp == no_stamp && is_wanted(entry.key)) kept.changes.add(entry.tally, 1);
-    if (entry.stamp == program_.totals->stamp && is_wanted(entry.key)) kept.base = std::move(entry.tally);
+    if (!is_same_group(summary, entry.key, key, values)) return;
+    if (entry.stamp == no_stamp) stored.changes.add(entry.tally, 1);
+    if (entry.stamp == program_.totals->stamp) stored.base = std::move(entry.tally);
   });
-  read_totals_changes(program_.rule.view, key.hash, [&](const GroupKey& other, const Tally& change) {
-    if (is_wanted(other)) kept.changes.add(change, 1);
-  });
-  return kept;
+  return stored;
 }
 
-void GroupTotals::keep(const GroupKey& key, Tally totals, const Kept& kept) {
-  totals.add(kept.changes, -1);
-  if (fits_in_table(key, totals) && !may_await_lost_changes(now_))
+void GroupTotals::add_pending(Tally& totals, int sign, SummaryProgram& summary, const GroupKey& key, Row values) const {
+  read_totals_changes(program_.rule.view, key.hash, [&](const GroupKey& other, const Tally& change) {
+    if (is_same_group(summary, other, key, values)) totals.add(change, sign);
+  });
+}
+
+void GroupTotals::keep(SummaryProgram& summary, const GroupKey& key, Row values, Tally totals) {
+  if (!is_worth_keeping(totals) || may_await_lost_changes(now_)) return;
+  totals.add(look_up(summary, key, values).changes, -1);
+  add_pending(totals, -1, summary, key, values);
+  if (fits_in_table(key, totals))
     TotalsTable().insert(program_.rule.view, {key, program_.totals->stamp, std::move(totals)});
+}
+
+std::optional<Tally> GroupTotals::kept_totals(SummaryProgram& summary, const GroupKey& key, Row values) {
+  std::optional<Tally> totals = recall_totals(program_.rule.view, program_.totals->stamp, key);
+  if (!totals) {
+    Stored stored = look_up(summary, key, values);
+    if (!stored.base) return std::nullopt;
+    stored.base->add(stored.changes, 1);
+    remember_totals(program_.rule.view, program_.totals->stamp, key, *stored.base, now_);
+    totals = std::move(stored.base);
+  }
+  add_pending(*totals, 1, summary, key, values);
+  return totals;
 }
 
 std::optional<Tally> GroupTotals::totals_of(SummaryProgram& summary, Row key, const std::function<bool()>& may_read) {
   const std::optional<GroupKey> stored = has_kept_totals(program_) ? std::optional(summary.key_of(key)) : std::nullopt;
-  Kept kept = stored ? look_up(summary, *stored, key) : Kept();
-  if (kept.base) {
-    kept.base->add(kept.changes, 1);
-    return std::move(kept.base);
-  }
+  if (std::optional<Tally> kept = stored ? kept_totals(summary, *stored, key) : std::nullopt) return kept;
   if (!may_read()) return std::nullopt;
   count(Counter::groups_summed);
   Tally totals;
@@ -55,7 +72,7 @@ std::optional<Tally> GroupTotals::totals_of(SummaryProgram& summary, Row key, co
     totals.add_row(values, summary.value_types, 1);
     return true;
   });
-  if (stored && is_worth_keeping(totals)) keep(*stored, totals, kept);
+  if (stored) keep(summary, *stored, key, totals);
   return totals;
 }
 
@@ -93,7 +110,7 @@ void GroupTotals::keep_all(SummaryProgram& summary) {
   Tally totals;
   const auto finish_group = [&] {
     RowBuffer room(summary.key_types.size());
-    if (key && is_worth_keeping(totals)) keep(*key, totals, look_up(summary, *key, summary.values_of(*key, room)));
+    if (key) keep(summary, *key, summary.values_of(*key, room), totals);
     totals = {};
   };
   const pg::Arena row_memory;
@@ -122,6 +139,7 @@ void GroupTotals::list(SummaryProgram& summary, const std::function<void(Row key
     if (std::ranges::any_of(listed, [&](const GroupKey& other) { return summary.has_values(other, key); })) return;
     listed.push_back(entry.key);
     entry.tally.add(look_up(summary, entry.key, key).changes, 1);
+    add_pending(entry.tally, 1, summary, entry.key, key);
     if (entry.tally.rows() != 0) each(key, entry.tally);
   });
 }

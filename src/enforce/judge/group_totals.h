@@ -24,7 +24,7 @@ class GroupTotals {
   void list(SummaryProgram& summary, const std::function<void(Row key, const Tally&)>& each);
 
  private:
-  struct Kept {
+  struct Stored {
     Tally changes;
     std::optional<Tally> base;
   };
@@ -34,8 +34,11 @@ class GroupTotals {
     int sign;
   };
 
-  Kept look_up(SummaryProgram& summary, const GroupKey& key, Row values);
-  void keep(const GroupKey& key, Tally totals, const Kept& kept);
+  // `values` are those of `key`.
+  Stored look_up(SummaryProgram& summary, const GroupKey& key, Row values);
+  void add_pending(Tally& totals, int sign, SummaryProgram& summary, const GroupKey& key, Row values) const;
+  void keep(SummaryProgram& summary, const GroupKey& key, Row values, Tally totals);
+  std::optional<Tally> kept_totals(SummaryProgram& summary, const GroupKey& key, Row values);
   std::optional<Tally> totals_of(SummaryProgram& summary, Row key, const std::function<bool()>& may_read);
 
   Program& program_;

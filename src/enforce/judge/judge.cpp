@@ -8,6 +8,7 @@
 #include "enforce/log/options.h"
 #include "enforce/log/sorted_rows.h"
 #include "logic/emit/describe.h"
+#include "pg/transaction_ids.h"
 
 namespace icsimp::enforce {
 namespace {
@@ -230,12 +231,6 @@ class DenialJudge {
   std::optional<NetChange> net_;
 };
 
-uint64 horizon_of(Snapshot snapshot) {
-  const FullTransactionId own = GetTopFullTransactionIdIfAny();
-  if (!FullTransactionIdIsValid(own)) return 0;
-  return U64FromFullTransactionId(own) + static_cast<int32>(snapshot->xmin - XidFromFullTransactionId(own));
-}
-
 RowSource logged_changes(const Program& program, const Stretch& stretch) {
   if (!stretch.logs) {
     throw UserError(sqlstate::object_in_use,
@@ -259,7 +254,7 @@ Verdict judge(Program& program, const Stretch& stretch) {
   const pg::Scratch scratch;
   // Whatever the isolation level: what counts is what is committed now.
   Snapshot latest = pg::call(GetLatestSnapshot);
-  Verdict verdict{latest->snapXactCompletionCount, horizon_of(latest), true};
+  Verdict verdict{latest->snapXactCompletionCount, pg::full_id_of(latest->xmin), true};
   // Commit locks do not cover errors, or what a function reads.
   if (program.rule.tolerates_failures || program.rule.calls_user_code || !stretch.unchecked.empty())
     verdict.horizon = 0;

@@ -90,11 +90,7 @@ SummaryProgram::SummaryProgram(const catalog::Rule& rule, const logic::Summary& 
       key_order_(order_of(key_types)),
       hashes_(key_types.size()) {
   for (std::size_t i = 0; i < key_types.size(); ++i) {
-    const logic::Operator& equality = key_types[i]->equality;
-    if (equality.hash_family == 0) continue;
-    const Oid function = call(get_opfamily_proc, equality.hash_family, equality.left_type, equality.left_type,
-                              static_cast<int16>(HASHSTANDARD_PROC));
-    call(fmgr_info, function, &hashes_[i]);
+    call([&] { fmgr_info(lookup_type_cache(key_types[i]->id, TYPECACHE_HASH_PROC)->hash_proc, &hashes_[i]); });
   }
 }
 
@@ -106,8 +102,7 @@ GroupKey SummaryProgram::key_of(Row key) {
       plain.set(i, key, i);
       if (key.nulls[i]) continue;
       if (key_types[i]->width == -1) plain.values()[i] = PointerGetDatum(PG_DETOAST_DATUM(key.values[i]));
-      const bool is_hashed = OidIsValid(hashes_[i].fn_oid);
-      const Datum part = is_hashed ? FunctionCall1Coll(&hashes_[i], key_types[i]->collation, plain.values()[i]) : 0;
+      const Datum part = FunctionCall1Coll(&hashes_[i], key_types[i]->collation, plain.values()[i]);
       hash = hash_combine(hash, DatumGetUInt32(part) + static_cast<uint32>(i));
     }
     return heap_form_minimal_tuple(key_layout_, plain.values(), plain.nulls());

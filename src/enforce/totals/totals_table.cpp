@@ -4,12 +4,14 @@
 
 #include "pg/locks.h"
 #include "pg/shared_memory.h"
+#include "pg/transaction_ids.h"
 
 extern "C" {
 #include <access/heapam.h>
 #include <access/xlog.h>
 #include <storage/bufmgr.h>
 #include <storage/procarray.h>
+#include <storage/smgr.h>
 #include <utils/inval.h>
 }
 
@@ -34,16 +36,19 @@ struct Relations {
 
 Relations known_relations;
 
-// Where a check last found its group's change, which its commit is likely to update. It holds only
-// within one transaction and outside savepoints, where the lock keeps VACUUM from cutting the table short.
+// The change that this backend has read or written last, which it is likely to update next.
 struct LastChange {
-  TransactionId transaction = InvalidTransactionId;
-  Oid view = InvalidOid;
-  int64 hash = 0;
+  int64 hash = renewal_hash;
   ItemPointerData tuple{};
 };
 
 LastChange last_change;
+
+// The server forgets a table's target block when the table is cut short, so this shows that the page is still there.
+void note_last_change(Relation table, int64 hash, ItemPointerData tuple) {
+  last_change = {hash, tuple};
+  call([&] { RelationSetTargetBlock(table, ItemPointerGetBlockNumber(&tuple)); });
+}
 
 Relations relations() {
   [[maybe_unused]] static const bool is_watching = call([] {
@@ -95,14 +100,10 @@ bool fits_in_table(const GroupKey& key, const Tally& tally) {
 }
 
 bool may_await_lost_changes(Snapshot snapshot) {
-  static const auto* const after_restart =
-      static_cast<FullTransactionId*>(pg::shared_block("icsimp restart", sizeof(FullTransactionId), [](void* block) {
-        *static_cast<FullTransactionId*>(block) = ReadNextFullTransactionId();
-      }));
-  const FullTransactionId next = call(ReadNextFullTransactionId);
+  static const auto* const after_restart = static_cast<uint64*>(pg::shared_block(
+      "icsimp restart", sizeof(uint64), [](void* block) { *static_cast<uint64*>(block) = pg::newest_transaction(); }));
   return std::any_of(snapshot->xip, snapshot->xip + snapshot->xcnt, [&](TransactionId running) {
-    const uint64 full = U64FromFullTransactionId(next) - (XidFromFullTransactionId(next) - running);
-    const bool may_be_older = !after_restart || full < U64FromFullTransactionId(*after_restart);
+    const bool may_be_older = !after_restart || pg::full_id_of(running) <= *after_restart;
     return may_be_older && call(BackendXidGetPid, running) == 0;
   });
 }
@@ -138,8 +139,7 @@ void TotalsTable::scan(Oid view, std::optional<int64> hash, Snapshot snapshot,
 void TotalsTable::read(Oid view, std::optional<int64> hash, Snapshot snapshot, const Reader& each) {
   std::size_t entries = 0;
   scan(view, hash, snapshot, [&](TotalsEntry& entry, Place place) {
-    if (entry.stamp == no_stamp && !IsSubTransaction())
-      last_change = {GetTopTransactionIdIfAny(), view, entry.key.hash, place.tuple};
+    if (entry.stamp == no_stamp) note_last_change(table_.get(), entry.key.hash, place.tuple);
     if (entry.key.hash != renewal_hash) each(entry);
     return ++entries > 0;
   });
@@ -185,8 +185,10 @@ bool TotalsTable::try_to_update(Place place, Oid view, const TotalsEntry& entry)
     return heap_update(table_.get(), &place.tuple, tuple, command, InvalidSnapshot, false, &failure, &mode, &indexes);
 #endif
   });
-  if (result == TM_Ok && !HeapTupleIsHeapOnly(tuple)) index(tuple, view, entry.key.hash);
-  return result == TM_Ok;
+  if (result != TM_Ok) return false;
+  if (!HeapTupleIsHeapOnly(tuple)) index(tuple, view, entry.key.hash);
+  note_last_change(table_.get(), entry.key.hash, tuple->t_self);
+  return true;
 }
 
 bool TotalsTable::try_to_delete(Place place) {
@@ -199,13 +201,16 @@ bool TotalsTable::try_to_delete(Place place) {
 
 bool TotalsTable::try_last_change(Oid view, const GroupKey& key, const Tally& change) {
   const LastChange last = std::exchange(last_change, {});
-  if (last.transaction != call(GetTopTransactionId) || last.view != view || last.hash != key.hash) return false;
+  if (last.hash != key.hash || RelationGetTargetBlock(table_.get()) != ItemPointerGetBlockNumber(&last.tuple))
+    return false;
   HeapTupleData stored{};
   stored.t_self = last.tuple;
   HeapTuple tuple = call([&]() -> HeapTuple {
     Buffer buffer = InvalidBuffer;
     if (!heap_fetch(table_.get(), SnapshotSelf, &stored, &buffer, false)) return nullptr;
     HeapTuple copy = heap_copytuple(&stored);
+    // As an index scan would, which keeps the next version on this page.
+    heap_page_prune_opt(table_.get(), buffer);
     ReleaseBuffer(buffer);
     return copy;
   });

@@ -9,7 +9,7 @@ namespace icsimp::enforce {
 
 void count_in_totals(Program& program, Feed& feed, Row stored, int sign) {
   const Oid view = program.rule.view;
-  if (!program.rule.keeps_totals || !program.totals) return lose_totals(view);
+  if (!program.rule.keeps_totals || !program.totals) return;
   for (SummaryProgram& summary : program.totals->summaries) {
     if (summary.table != feed.table || are_totals_lost(view)) continue;
     std::optional<Row> row;

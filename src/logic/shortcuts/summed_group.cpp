@@ -17,7 +17,7 @@ bool can_stand_for(const Expr& given, const Expr& key) {
   const bool is_stored_alike =
       one.id == other.id || (one.equality.left_type != 0 && one.equality.left_type == other.equality.left_type);
   // A composite type can gain a field, and so change its hashes, without a lock on the table.
-  return is_stored_alike && one.collation == other.collation && !other.has_parts;
+  return is_stored_alike && one.collation == other.collation && !other.has_parts && other.equality.hash_family != 0;
 }
 
 // Any backend must get the same for a row, at any time.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Sequence
 
-from differential.episode import Failure
+from differential.episode import Failure, keeps_totals
 from differential.lifecycle.bench import Bench
 from differential.lifecycle.functions import define
 from differential.lifecycle.judge import Moment, common_keys
@@ -45,7 +45,8 @@ class Referee:
     def declare(self, rules: Sequence[Rule]) -> None:
         self.rules = rules
         for rule in rules:
-            call = f"SELECT icsimp.add_constraint('{rule.name}', {literal(rule.definition)}, '{rule.timing}')"
+            call = (f"SELECT icsimp.add_constraint('{rule.name}', {literal(rule.definition)}, '{rule.timing}', "
+                    f"summarize => {keeps_totals(rule.definition)})")
             for sql in (*map(define, rule.functions), call):
                 compare({}, self.bench.subject(0).attempt(sql), sql)
 
