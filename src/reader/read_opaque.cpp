@@ -117,7 +117,7 @@ bool selects_anonymous_field(Node* node, void* context) {
 void Reader::check_volatility(Node* scalar, logic::Node& node) {
   const Volatility volatility = volatility_of(scalar);
   calls_user_code_ = calls_user_code_ || volatility.calls_user_code;
-  node.calls_user_code = volatility.calls_user_code;
+  node.may_be_redefined = volatility.may_be_redefined;
   node.instability = volatility.instability;
   if (!volatility.is_volatile) return;
   throw UserError(options_.is_change ? sqlstate::feature_not_supported : sqlstate::invalid_object_definition,

@@ -4,7 +4,8 @@ import pytest
 
 from production.session import REJECTED
 
-HELD = """SELECT array_agg(DISTINCT relname::text ORDER BY relname::text) FROM pg_locks JOIN pg_class c ON c.oid = relation
+HELD = """SELECT array_agg(DISTINCT relname::text ORDER BY relname::text)
+          FROM pg_locks JOIN pg_class c ON c.oid = relation
           WHERE relispartition AND relkind = 'r' AND pid IS NOT DISTINCT FROM %s"""
 
 

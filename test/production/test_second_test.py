@@ -29,7 +29,8 @@ def quota(new_cluster, open_session):
 
 def test_only_a_related_key_leads_to_a_second_test(quota):
     # Keys share places by their hashes, so one in a thousand seems related.
-    unrelated = [commit_after(*quota, f"INSERT INTO t VALUES ({n})", f"INSERT INTO t VALUES (-{n})") for n in range(10, 30)]
+    unrelated = [commit_after(*quota, f"INSERT INTO t VALUES ({n})", f"INSERT INTO t VALUES (-{n})")
+                 for n in range(10, 30)]
     assert unrelated.count((None, False)) >= 18
     error, was_tested = commit_after(*quota, "INSERT INTO t VALUES (1)", "INSERT INTO t VALUES (1)")
     assert error and was_tested

@@ -102,7 +102,11 @@ def test_no_commit_of_two_open_transactions_adds_a_violation(admin, session, sho
     for _ in range(100):
         if rng.random() < 0.1:
             commit_unchecked(admin, random_write(rng))
-        writes = [random_write(rng) for _ in racers]
+        if rng.random() < 0.2:
+            commit_unchecked(admin, "DELETE FROM entry")
+        writes = [random_write(rng) if rng.random() < 0.3 else
+                  f"INSERT INTO entry VALUES ({rng.randrange(999)}, 1, {rng.randint(-2, 3)}, {rng.randint(-3, 2)}, "
+                  f"{rng.randrange(-2, 3)})" for _ in racers]
         for racer, write in zip(racers, writes):
             racer.attempt(f"BEGIN ISOLATION LEVEL {rng.choice(LEVELS)}; {write}")
         for racer in racers:

@@ -104,7 +104,8 @@ FLAT = {
                                           ("count", "row"), ("join", "row")])
 def test_a_withdrawal_reads_little_of_a_large_group(admin, name, timing):
     admin.run(LEDGER)
-    assert not admin.warnings_of(f"SELECT icsimp.add_constraint('rule', $${FLAT[name]}$$, '{timing}', summarize => true)")
+    admin.declare("rule", FLAT[name], timing, summarize=True)
+    assert admin.connection.notices == []
     assert rows_read_by(admin, "INSERT INTO t VALUES (5001, 1, -5); SET CONSTRAINTS ALL IMMEDIATE") < 20
     explained = admin.value("SELECT query FROM icsimp.explain('rule') WHERE operation = 'INSERT' AND test = 'post' "
                             "AND relation = 't'::regclass")
@@ -197,7 +198,8 @@ def test_totals_are_private(keeper, clerk):
     clerk.accepts("INSERT INTO t VALUES (0, 1, -5)")
     clerk.fails("SELECT * FROM icsimp.totals('rule')", NOT_ALLOWED)
     clerk.fails("TABLE icsimp.kept_totals", NOT_ALLOWED)
-    assert keeper.rows("SELECT relation::text, key, rows, sums FROM icsimp.totals('rule')") == [("t", ["1"], 5001, [49995])]
+    kept = keeper.rows("SELECT relation::text, key, rows, sums FROM icsimp.totals('rule')")
+    assert kept == [("t", ["1"], 5001, [49995])]
 
 
 @pytest.mark.parametrize("function", ["added", "inserted"])

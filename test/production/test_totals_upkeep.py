@@ -50,7 +50,8 @@ READ_AGAIN = {
     "truncate unchecked": "SET session_replication_role = replica; TRUNCATE t2",
     "truncate twice": f"BEGIN; TRUNCATE t; {ROWS}; {THEFT}; TRUNCATE t; {ROWS}; COMMIT",
     "triggers off": f"ALTER TABLE t1 DISABLE TRIGGER ALL; {THEFT}; ALTER TABLE t1 ENABLE TRIGGER ALL",
-    "triggers off, unseen": f"""ALTER EVENT TRIGGER icsimp_ddl_end DISABLE; ALTER TABLE t1 DISABLE TRIGGER icsimp_rule_move;
+    "triggers off, unseen": f"""ALTER EVENT TRIGGER icsimp_ddl_end DISABLE;
+                                ALTER TABLE t1 DISABLE TRIGGER icsimp_rule_move;
                                 {THEFT}; ALTER TABLE t1 ENABLE ALWAYS TRIGGER icsimp_rule_move""",
     "disabled": f"SELECT icsimp.disable_constraint('rule'); {THEFT}; SELECT icsimp.enable_constraint('rule')",
     "attach": "ALTER TABLE t ATTACH PARTITION t3 FOR VALUES IN (3)",
@@ -61,12 +62,13 @@ READ_AGAIN = {
     "detach": "ALTER TABLE t DETACH PARTITION t2",
     "retype": f"BEGIN; {GIFT}; ALTER TABLE t ALTER v TYPE numeric USING v / 2; {GIFT}; COMMIT",
     "rewrite": "ALTER TABLE t ALTER v TYPE int USING v / 2",
-    "replace": f"""BEGIN; {GIFT}; SELECT icsimp.add_constraint('rule', 'SELECT grp FROM t GROUP BY grp HAVING count(*) > 999',
+    "replace": f"""BEGIN; {GIFT};
+                   SELECT icsimp.add_constraint('rule', 'SELECT grp FROM t GROUP BY grp HAVING count(*) > 999',
                    replace => true, summarize => true); {THEFT};
                    SELECT icsimp.add_constraint('rule', '{OVERDRAWN}', replace => true, summarize => true); COMMIT""",
     "many savepoints": "BEGIN; " + f"SAVEPOINT s; {GIFT}; " * 300 + "COMMIT",
-    "many groups": "BEGIN; INSERT INTO t SELECT 0, i, 1 FROM generate_series(0, 100000) i; DELETE FROM t WHERE grp > 1; COMMIT",
-    "cache emptied": "TRUNCATE icsimp.kept_totals",
+    "many groups": "BEGIN; INSERT INTO t SELECT 0, i, 1 FROM generate_series(0, 100000) i;"
+                   "DELETE FROM t WHERE grp > 1; COMMIT",
 }
 
 
@@ -115,6 +117,47 @@ def test_the_table_of_totals_may_be_cut_short(admin, session):
     for statement in ("DELETE FROM t WHERE grp > 1", "VACUUM (INDEX_CLEANUP ON) icsimp.kept_totals"):
         session().run(statement)
     admin.accepts("INSERT INTO t VALUES (0, 9999, 1)")
+
+
+def test_the_table_of_totals_may_be_emptied(admin, session):
+    declare(admin)
+    admin.run(f"{GIFT}; TRUNCATE icsimp.kept_totals")
+    assert_totals_are_true(session())
+
+
+REDEFINED = {
+    "column": ("GROUP BY a, b", "ALTER TABLE e RENAME a TO z", "ALTER TABLE e RENAME z TO a"),
+    "label": ("GROUP BY k = 'a', k = 'b'", "ALTER TYPE en RENAME VALUE 'a' TO 'z'",
+              "ALTER TYPE en RENAME VALUE 'z' TO 'a'"),
+    "label in a filter": ("WHERE k = 'a' GROUP BY a", "ALTER TYPE en RENAME VALUE 'a' TO 'z'", "SELECT"),
+    "field": ("WHERE pair IS NOT NULL OR x < 0 GROUP BY a", "SELECT", "ALTER TYPE pair ADD ATTRIBUTE c int"),
+    "text search": ("WHERE to_tsvector('mine', word) @@ 'cats'::tsquery OR x < 0 GROUP BY a", "SELECT",
+                    "ALTER TEXT SEARCH CONFIGURATION mine ALTER MAPPING FOR asciiword WITH english_stem"),
+}
+
+
+@pytest.mark.parametrize("name", REDEFINED)
+def test_no_totals_outlive_their_meaning(admin, name):
+    groups, first, second = REDEFINED[name]
+    admin.run("""CREATE TYPE en AS ENUM ('a', 'b'); CREATE TYPE pair AS (a int, b int);
+        CREATE TEXT SEARCH CONFIGURATION mine (COPY = simple);
+        CREATE TABLE e (x int, a int DEFAULT 1, b int DEFAULT 2, k en DEFAULT 'a', pair pair, word text DEFAULT 'cats');
+        INSERT INTO e (x, pair) SELECT 1, '(1,1)' FROM generate_series(1, 40)""")
+    admin.declare("rule", f"SELECT FROM e {groups} HAVING sum(x) < 0", summarize=True)
+    withdraw = "INSERT INTO e (x) VALUES ({})"
+    for statement in (first, withdraw.format(-30), second):
+        admin.run(statement)
+    admin.rejects(withdraw.format(-30 if name not in ("field", "text search") else -1))
+
+
+def test_a_label_is_renamed_only_between_writers(admin, session):
+    admin.run("CREATE TYPE en AS ENUM ('a', 'b'); CREATE TABLE e (k en, x int)")
+    admin.declare("rule", "SELECT FROM e WHERE k = 'a' HAVING sum(x) < 0", summarize=True)
+    admin.run("BEGIN; INSERT INTO e VALUES ('a', 1); PREPARE TRANSACTION 'early'")
+    rename = session().start("ALTER TYPE en RENAME VALUE 'a' TO 'z'")
+    assert rename.blocks(admin)
+    admin.run("COMMIT PREPARED 'early'")
+    assert rename.sqlstate() is None
 
 
 def test_a_load_by_copy_is_counted(admin, session):

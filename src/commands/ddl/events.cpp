@@ -8,6 +8,7 @@
 #include "commands/ddl/moving_rows.h"
 #include "commands/ddl/securing.h"
 #include "commands/ddl/statement.h"
+#include "commands/ddl/totals_meaning.h"
 #include "commands/ddl/warnings.h"
 #include "commands/declare/declare.h"
 #include "commands/declare/totals.h"
@@ -188,14 +189,11 @@ const RangeVar* relation_with_new_exposure(Node* statement) {
   }
 }
 
-void follow_totals(const Touched& done, const AlterTableStmt* alter) {
+void follow_totals(const Touched& done, Node* statement) {
   std::ranges::for_each(done.dropped_views, delete_totals);
   std::ranges::for_each(done.families, enforce::lose_totals_of);
   std::ranges::for_each(done.relations, enforce::lose_totals_of);
-  const Oid table = alter ? pg::find_relation(alter->relation) : InvalidOid;
-  if (!OidIsValid(table)) return;
-  enforce::lose_totals_of(table);
-  if (has_command(alter, {AT_EnableTrig, AT_EnableTrigAll, AT_EnableTrigUser})) catalog::keep_totals_always(table);
+  follow_totals_through(statement);
 }
 
 void after_ddl(Node* statement) {
@@ -207,7 +205,7 @@ void after_ddl(Node* statement) {
   after_redefining(statement);
 
   follow_families(done.families);
-  follow_totals(done, alter);
+  follow_totals(done, statement);
   const bool renames = IsA(statement, RenameStmt) || IsA(statement, AlterObjectSchemaStmt);
   for (const Oid relation : done.relations) {
     if (renames) follow_name(relation);

@@ -102,9 +102,9 @@ struct Node {
   std::optional<double> number{};       // of a constant, perhaps under casts
   bool is_implied = false;              // a guard that its place enforces, so it is not printed
   bool not_null = false;
-  bool counts = false;           // count(): it only grows with more rows
-  bool counts_distinct = false;  // count(DISTINCT args[0])
-  bool calls_user_code = false;
+  bool counts = false;            // count(): it only grows with more rows
+  bool counts_distinct = false;   // count(DISTINCT args[0])
+  bool may_be_redefined = false;  // DDL that locks no table can change its value
   bool picks_a_row = false;       // min() or max(): an equality with it finds the first or the last
   bool coalesces = false;         // it is COALESCE of its arguments
   bool is_lossless_cast = false;  // of args[0], whose values it keeps apart

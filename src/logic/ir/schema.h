@@ -54,6 +54,7 @@ struct Type {
   bool has_parts = false;           // a document, an array or a row
   bool equal_is_identical = false;  // false for numeric (1.0 = 1.00) or citext
 
+  [[nodiscard]] bool is_built_in() const { return id < 16384; }
   [[nodiscard]] bool is_ordered() const { return equality.family != 0; }
   [[nodiscard]] bool same_as(const Type& other) const { return id == other.id && collation == other.collation; }
 };

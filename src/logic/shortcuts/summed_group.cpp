@@ -23,8 +23,21 @@ bool can_stand_for(const Expr& given, const Expr& key) {
 // Any backend must get the same for a row, at any time.
 bool is_lasting(const Expr& expr) {
   return expr->pure && !has_node(expr, [](const Node& node) {
-           return node.is_unstable() || node.calls_user_code || node.kind == Kind::parameter;
+           return node.is_unstable() || node.may_be_redefined || (node.type->has_parts && !node.type->is_built_in()) ||
+                  node.kind == Kind::parameter;
          });
+}
+
+std::vector<int> column_numbers_in(const Expr& expr, const Table& table) {
+  std::vector<int> numbers;
+  Visit{.on_expr = [&](const Expr& part) {
+    if (part->kind == Kind::column) {
+      const auto column = std::ranges::find(table.columns, part->text, &Column::sql);
+      numbers.push_back(column == table.columns.end() ? 0 : column->number);
+    }
+    return true;
+  }}(expr);
+  return numbers;
 }
 
 }  // namespace
@@ -65,8 +78,10 @@ bool SummedGroup::add_link(const Expr& condition, const GivenValues& given) {
   const Expr value = given.of(own);
   if (!value || !can_stand_for(value, own)) return false;
   if (is_key(own)) return true;
-  // In one order, so that probes that list the parts otherwise share a summary.
-  const auto place = std::ranges::lower_bound(key_, own, ByStructure());
+  // In one order, which no rename alters. So probes that list the parts otherwise share a summary.
+  const auto columns_in = [&](const Expr& part) { return column_numbers_in(part, *table_.table); };
+  const auto place = std::ranges::lower_bound(key_, columns_in(own), {}, columns_in);
+  if (place != key_.end() && columns_in(*place) == columns_in(own)) return false;
   given_.insert(given_.begin() + (place - key_.begin()), value);
   key_.insert(place, own);
   return true;

@@ -64,6 +64,7 @@ struct Findings {
   Dependence dependence = Dependence::nothing;
   bool in_aggregate = false;
   bool calls_user_code = false;
+  bool reads_definitions = false;
 
   void note(Dependence found, Oid in) {
     if (found <= dependence) return;
@@ -107,6 +108,12 @@ bool inspect(Node* node, Findings* findings) {
   if (IsA(node, SQLValueFunction))
     findings->note(exprType(node) == NAMEOID ? Dependence::session : Dependence::clock_or_settings, InvalidOid);
   if (IsA(node, CoerceToDomain)) findings->calls_user_code = true;
+  if (IsA(node, Const) || IsA(node, Param) || IsA(node, FuncExpr) || IsA(node, RowExpr) || IsA(node, FieldSelect)) {
+    const Oid type = exprType(node);
+    const Oid element = get_base_element_type(type);
+    findings->reads_definitions |=
+        type == REGCONFIGOID || type == REGDICTIONARYOID || type_is_rowtype(OidIsValid(element) ? element : type);
+  }
   return expression_tree_walker(node, pg::callback(inspect), findings);
 }
 
@@ -130,7 +137,9 @@ std::optional<std::size_t> offset_of(int location) {
 Volatility volatility_of(Node* expr) {
   Findings findings;
   pg::call(inspect, expr, &findings);
-  Volatility result{.instability = nullptr, .calls_user_code = findings.calls_user_code};
+  Volatility result{.instability = nullptr,
+                    .calls_user_code = findings.calls_user_code,
+                    .may_be_redefined = findings.calls_user_code || findings.reads_definitions};
   const Findings written = findings;
   if (findings.culprit && !findings.in_aggregate) {
     // As for an index expression, what counts is what is left once functions are inlined.

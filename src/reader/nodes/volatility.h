@@ -10,6 +10,7 @@ struct Volatility {
   std::shared_ptr<const logic::Instability> instability;  // null when IMMUTABLE
   bool is_volatile = false;
   bool calls_user_code = false;
+  bool may_be_redefined = false;  // also by a new field of a row type, or a text search configuration
 };
 
 // Of a scalar expression without subqueries.
