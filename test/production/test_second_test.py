@@ -1,8 +1,10 @@
 """A commit repeats its test only where another transaction may have changed the verdict."""
 
+import psycopg2
 import pytest
 
 from production.ledger import counter
+from production.session import Session
 
 QUOTA = "SELECT grp FROM t GROUP BY grp HAVING count(*) > 2"
 
@@ -23,8 +25,10 @@ def quota(new_cluster, open_session):
     admin = open_session(cluster, "app")
     admin.run("CREATE TABLE t (grp int, v int); INSERT INTO t VALUES (1), (9), (9), (9)")
     admin.declare("rule", QUOTA)
-    admin.run("INSERT INTO t VALUES (0)")
-    return admin, open_session(cluster, "app")
+    other = open_session(cluster, "app")
+    for session in (admin, other):
+        session.run("INSERT INTO t VALUES (0)")
+    return admin, other
 
 
 def test_only_a_related_key_leads_to_a_second_test(quota):
@@ -33,6 +37,18 @@ def test_only_a_related_key_leads_to_a_second_test(quota):
                  for n in range(10, 30)]
     assert unrelated.count((None, False)) >= 18
     error, was_tested = commit_after(*quota, "INSERT INTO t VALUES (1)", "INSERT INTO t VALUES (1)")
+    assert error and was_tested
+
+
+@pytest.mark.parametrize("is_new_connection", [False, True])
+def test_so_does_an_unchecked_write(quota, is_new_connection):
+    admin, other = quota
+    if is_new_connection:
+        other = Session(psycopg2.connect(other.connection.dsn))
+        other.connection.autocommit = True
+    unchecked = "SET session_replication_role = replica; INSERT INTO t VALUES (1); RESET session_replication_role"
+    error, was_tested = commit_after(admin, other, "INSERT INTO t VALUES (1)", unchecked)
+    other.close()
     assert error and was_tested
 
 

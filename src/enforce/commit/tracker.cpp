@@ -1,6 +1,7 @@
 #include "enforce/commit/tracker.h"
 
 #include "catalog/table_locks.h"
+#include "enforce/commit/vouching.h"
 #include "enforce/judge/copies.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/log/options.h"
@@ -275,9 +276,9 @@ bool Tracker::validate_at_commit(const CommitLocks& locks, Locks which) {
   if (has_pending() && !try_to_judge(pending_stretch(), which)) return false;
   if (!progress_.judged.is_open()) return true;
   const Stretch all = stretch_from(progress_.judged, after_current_command());
-  const bool is_undisturbed =
-      !has_pending() && all.unchecked.empty() && locks.newest_clashing_holder(view()) < progress_.verdict.horizon;
-  const bool is_current = is_undisturbed || is_verdict_current();
+  const uint64 horizon = has_pending() || !all.unchecked.empty() ? 0 : progress_.verdict.horizon;
+  const bool is_current = is_verdict_current() || (locks.newest_clashing_holder(view()) < horizon &&
+                                                   program_->is_enforced() && have_all_vouched(horizon));
   count(is_current ? Counter::commit_validations_skipped : Counter::commit_validations);
   return is_current || try_to_judge(all, which);
 }

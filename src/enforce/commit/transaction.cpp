@@ -3,6 +3,7 @@
 #include "catalog/evaluation.h"
 #include "enforce/commit/deferral.h"
 #include "enforce/commit/store_totals.h"
+#include "enforce/commit/vouching.h"
 #include "enforce/judge/conversion.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/probe/program_cache.h"
@@ -62,6 +63,7 @@ bool validate_with(Locks which) {
 
 void validate_all() {
   is_committing = true;
+  vouch_for_transaction();
   if (has_work() || has_pending_totals()) {
     const pg::Scratch scratch;
     pg::call([] { PushActiveSnapshot(GetLatestSnapshot()); });
@@ -84,6 +86,7 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
   modes_may_differ = is_committing = false;
   modes_set_in = InvalidSubTransactionId;
   pg::forget_held_locks();
+  forget_replication_role();
   forget_unchecked();
   forget_pending_totals(InvalidSubTransactionId);
   settle_announced_changes(event == XACT_EVENT_COMMIT);

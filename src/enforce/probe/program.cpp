@@ -187,8 +187,8 @@ std::vector<RowPreTest>& Program::pre_tests_of(std::size_t table, bool has_new, 
   const logic::Change change{{watched.table, logic::row_change(*watched.table, watched.logged, has_new, has_old)}};
   std::vector<RowPreTest> tests;
   for (std::size_t denial = 0; denial < rule.denials.size(); ++denial) {
-    for (logic::PreTest& test : logic::derive_pre_tests(rule.denials[denial], change, nullptr)) {
-      tests.push_back({denial, {std::move(test.query), pre_test_parameters(watched)}});
+    for (const logic::PreTest& test : logic::derive_pre_tests(rule.denials[denial], change, nullptr)) {
+      tests.push_back({denial, {test.query, pre_test_parameters(watched)}});
     }
   }
   return pre_tests_[key] = std::move(tests);

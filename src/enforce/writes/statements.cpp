@@ -2,6 +2,7 @@
 
 #include "catalog/evaluation.h"
 #include "enforce/commit/transaction.h"
+#include "enforce/commit/vouching.h"
 #include "enforce/writes/running_writes.h"
 #include "pg/nodes.h"
 
@@ -78,6 +79,7 @@ void forget_abandoned_statements() {
 }  // namespace
 
 void open_statement(const void* identity, CommandId start) {
+  note_replication_role();
   open_statements.push_back({identity, GetCurrentSubTransactionId(), start});
 }
 
