@@ -24,7 +24,8 @@ History* history() {
 }
 
 pg_atomic_uint64* place_of(History& places, const LOCKTAG& tag, LOCKMODE mode) {
-  const uint32 hash = hash_bytes(reinterpret_cast<const unsigned char*>(&tag), sizeof tag);
+  const uint32 hash = murmurhash32(murmurhash32(tag.locktag_field2) + tag.locktag_field3) +
+                      (tag.locktag_field1 + tag.locktag_field4) * MAX_LOCKMODES;
   return &places[(hash + static_cast<uint32>(mode)) % places.size()];
 }
 

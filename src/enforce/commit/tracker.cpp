@@ -150,11 +150,11 @@ std::optional<Verdict> Tracker::try_to_judge(Stretch stretch, Locks which) {
 }
 
 std::optional<Verdict> Tracker::try_to_judge_pending(Locks which) {
-  const Stretch stretch = pending_stretch();
+  Stretch stretch = pending_stretch();
   // Rows that each added no violation add none together.
   const bool needs_no_test = !has_baseline() && stretch.unchecked.empty() && post_test_choice == choose_by_cost;
   const uint64 pre_tested = needs_no_test ? progress_.pending.pre_tested.value_or(0) : 0;
-  return pre_tested != 0 ? Verdict{pre_tested} : try_to_judge(stretch, which);
+  return pre_tested != 0 ? Verdict{pre_tested} : try_to_judge(std::move(stretch), which);
 }
 
 void Tracker::judge_pending(Locks which) {
@@ -275,12 +275,16 @@ bool Tracker::validate_at_commit(const CommitLocks& locks, Locks which) {
   if (program_->outdated && !locked_program(which)) return true;
   if (has_pending() && !try_to_judge(pending_stretch(), which)) return false;
   if (!progress_.judged.is_open()) return true;
-  const Stretch all = stretch_from(progress_.judged, after_current_command());
-  const uint64 horizon = has_pending() || !all.unchecked.empty() ? 0 : progress_.verdict.horizon;
-  const bool is_current = is_verdict_current() || (locks.newest_clashing_holder(view()) < horizon &&
-                                                   program_->is_enforced() && have_all_vouched(horizon));
+  const bool is_current = is_verdict_current() || is_undisturbed(locks);
   count(is_current ? Counter::commit_validations_skipped : Counter::commit_validations);
-  return is_current || try_to_judge(all, which);
+  return is_current || try_to_judge(stretch_from(progress_.judged, after_current_command()), which);
+}
+
+bool Tracker::is_undisturbed(const CommitLocks& locks) const {
+  const uint64 horizon = progress_.verdict.horizon;
+  return !has_pending() && locks.newest_clashing_holder(view()) < horizon &&
+         unchecked_spans({progress_.judged.start, after_current_command()}, checked_anyway_).empty() &&
+         program_->is_enforced() && have_all_vouched(horizon);
 }
 
 void Tracker::commit_subtransaction(SubTransactionId ending, SubTransactionId parent) {

@@ -100,6 +100,7 @@ class Tracker {
   Stretch pending_stretch();
   [[nodiscard]] bool can_clash() const;
   [[nodiscard]] bool is_verdict_current() const { return ended_transactions() == progress_.verdict.ended; }
+  [[nodiscard]] bool is_undisturbed(const CommitLocks& locks) const;
   [[nodiscard]] Locks locks_for(Locks wanted) const;
   std::optional<Verdict> try_to_judge(Stretch stretch, Locks which);
   std::optional<Verdict> try_to_judge_pending(Locks which);

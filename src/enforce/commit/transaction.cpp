@@ -68,9 +68,9 @@ void validate_all() {
     const pg::Scratch scratch;
     pg::call([] { PushActiveSnapshot(GetLatestSnapshot()); });
     const StatementClock clock;
-    lock_for_totals();
+    if (has_pending_totals()) lock_for_totals();
     if (!validate_with(Locks::all_but_partitions)) validate_with(Locks::all);
-    store_totals();
+    if (has_pending_totals()) store_totals();
     pg::call(PopActiveSnapshot);
   }
   trackers.clear();

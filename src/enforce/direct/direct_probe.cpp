@@ -341,7 +341,7 @@ std::unique_ptr<DirectProbe> DirectProbe::for_plan(PlannedStmt* plan, ParamListI
   return std::unique_ptr<DirectProbe>(new DirectProbe(plan, parameters));
 }
 
-std::optional<bool> DirectProbe::has_row(Snapshot snapshot, std::uint64_t max_rows) {
+std::optional<int64> DirectProbe::count_rows(Snapshot snapshot, std::uint64_t max_rows, int64 enough) {
   if (machine_ && machine_->snapshot && machine_->round != current_round) machine_.reset();
   if (!machine_) {
     auto machine = std::make_unique<Machine>();
@@ -368,8 +368,11 @@ std::optional<bool> DirectProbe::has_row(Snapshot snapshot, std::uint64_t max_ro
   machine_->round = current_round;
   machine_->root->started = false;
   machine_->rows_left = max_rows;
-  const bool has_one = call([&] { return machine_->next(machine_->root) != nullptr; });
-  return machine_->rows_left > 0 ? std::optional(has_one) : std::nullopt;
+  int64 found = 0;
+  call([&] {
+    while (found < enough && machine_->next(machine_->root)) ++found;
+  });
+  return machine_->rows_left > 0 ? std::optional(found) : std::nullopt;
 }
 
 void DirectProbe::close() {

@@ -4,7 +4,7 @@
 
 namespace icsimp::enforce {
 
-// Answers whether a plan has a row without starting the executor, which costs more than the lookups themselves.
+// Counts the rows of a plan without starting the executor, which costs more than the lookups themselves.
 // It keeps the expressions of the plan compiled from one transaction to the next.
 class DirectProbe {
  public:
@@ -13,8 +13,8 @@ class DirectProbe {
   ~DirectProbe();
 
   // Scans stay open for the next call with the same snapshot, until close().
-  // It gives no answer if it would have to read more than `max_rows`.
-  std::optional<bool> has_row(Snapshot snapshot, std::uint64_t max_rows);
+  // It gives no answer if it would have to read more than `max_rows`, and stops when it has found `enough`.
+  std::optional<int64> count_rows(Snapshot snapshot, std::uint64_t max_rows, int64 enough);
   void close();
 
   struct Machine;

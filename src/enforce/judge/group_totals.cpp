@@ -18,6 +18,20 @@ bool is_same_group(SummaryProgram& summary, const GroupKey& other, const GroupKe
   return other.bytes == key.bytes || summary.has_values(other, values);
 }
 
+Tally read_group(SummaryProgram& summary, Row key, Snapshot snapshot) {
+  if (summary.value_types.empty()) {
+    const std::optional<int64> rows = summary.group.count_directly(key, snapshot);
+    summary.group.finish();
+    if (rows) return Tally(*rows);
+  }
+  Tally totals;
+  summary.group.for_each_row(key, snapshot, [&](Row values) {
+    totals.add_row(values, summary.value_types, 1);
+    return true;
+  });
+  return totals;
+}
+
 }  // namespace
 
 bool has_kept_totals(const Program& program) {
@@ -67,11 +81,7 @@ std::optional<Tally> GroupTotals::totals_of(SummaryProgram& summary, Row key, co
   if (std::optional<Tally> kept = stored ? kept_totals(summary, *stored, key) : std::nullopt) return kept;
   if (!may_read()) return std::nullopt;
   count(Counter::groups_summed);
-  Tally totals;
-  summary.group.for_each_row(key, now_, [&](Row values) {
-    totals.add_row(values, summary.value_types, 1);
-    return true;
-  });
+  Tally totals = read_group(summary, key, now_);
   if (stored) keep(summary, *stored, key, totals);
   return totals;
 }

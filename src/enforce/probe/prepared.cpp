@@ -151,12 +151,17 @@ bool Prepared::may_have_rows(Row parameters, Snapshot snapshot) {
 }
 
 std::optional<bool> Prepared::has_rows_within(Row parameters, Snapshot snapshot, std::uint64_t max_rows) {
+  const std::optional<int64> found = count_directly(parameters, snapshot, max_rows, 1);
+  return found ? std::optional(*found > 0) : std::nullopt;
+}
+
+std::optional<int64> Prepared::count_directly(Row parameters, Snapshot snapshot, std::uint64_t max_rows, int64 enough) {
   if (!use_direct_probes) return std::nullopt;
   Plan& chosen = plan_for(parameters);
   if (!chosen.direct) return std::nullopt;
   count(Counter::direct_probes);
   chosen.start(parameters);
-  return chosen.direct->has_row(snapshot, max_rows);
+  return chosen.direct->count_rows(snapshot, max_rows, enough);
 }
 
 bool Prepared::has_rows(Row parameters, Snapshot snapshot) {

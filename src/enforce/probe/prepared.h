@@ -28,6 +28,9 @@ class Prepared {
   bool may_have_rows(Row parameters, Snapshot snapshot);
   // The same, unless that takes the executor or more than `max_rows`.
   std::optional<bool> has_rows_within(Row parameters, Snapshot snapshot, std::uint64_t max_rows);
+  // Likewise, how many rows there are, up to `enough`.
+  std::optional<int64> count_directly(Row parameters, Snapshot snapshot, std::uint64_t max_rows = PG_UINT64_MAX,
+                                      int64 enough = PG_INT64_MAX);
   // By the cheaper way, but with the executor if need be.
   bool has_rows(Row parameters, Snapshot snapshot);
   // Releases what may_have_rows keeps open from one call to the next.

@@ -7,6 +7,9 @@ namespace icsimp::enforce {
 // A number of rows, with the count and the sum of each of their values. It may also be a difference of two such.
 class Tally {
  public:
+  explicit Tally(int64 rows) : rows_(rows) {}
+  Tally() = default;
+
   // Each of `types` is bigint or numeric.
   void add_row(Row values, const Types& types, int sign);
   void add(const Tally& other, int sign);
