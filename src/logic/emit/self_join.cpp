@@ -31,23 +31,9 @@ bool sorts_alike(const Operator& op, const Type& one, const Type& other) {
   return base_of(one) == base_of(other) || (one.is_exact && other.is_exact) || (one.is_float && other.is_float);
 }
 
+// The opposite of IS DISTINCT FROM is not `=`, which lets no NULL pass.
 Relation opposite_of(Relation relation) {
-  switch (relation) {
-    case Relation::equal:
-      return Relation::unequal;
-    case Relation::unequal:
-      return Relation::equal;
-    case Relation::less:
-      return Relation::greater_equal;
-    case Relation::less_equal:
-      return Relation::greater;
-    case Relation::greater:
-      return Relation::less_equal;
-    case Relation::greater_equal:
-      return Relation::less;
-    default:
-      return Relation::other;
-  }
+  return relation == Relation::other || relation == Relation::distinct ? Relation::other : negated(relation);
 }
 
 // x = y OR (x IS NULL AND y IS NULL)
