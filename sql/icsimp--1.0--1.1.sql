@@ -4,13 +4,15 @@
 -- because text is preferred to varchar.
 CREATE FUNCTION add_constraint(name text, definition varchar, timing text DEFAULT 'statement',
                                message text DEFAULT NULL, replace boolean DEFAULT false,
-                               identity text DEFAULT NULL, gap text DEFAULT NULL, summarize boolean DEFAULT false)
+                               identity text DEFAULT NULL, gap text DEFAULT NULL,
+                               on_violation text DEFAULT 'reject', summarize boolean DEFAULT false)
 RETURNS regclass LANGUAGE c AS 'MODULE_PATHNAME', 'icsimp_add_constraint';
-COMMENT ON FUNCTION add_constraint(text, varchar, text, text, boolean, text, text, boolean)
+COMMENT ON FUNCTION add_constraint(text, varchar, text, text, boolean, text, text, text, boolean)
   IS 'Declares a constraint with further options';
 DO $$
 DECLARE
-  options constant regprocedure = 'icsimp.add_constraint(text, varchar, text, text, boolean, text, text, boolean)';
+  options constant regprocedure =
+    'icsimp.add_constraint(text, varchar, text, text, boolean, text, text, text, boolean)';
   allowed oid;
 BEGIN
   EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', options);
@@ -54,15 +56,36 @@ END $$;
 CREATE FUNCTION totals(name text) RETURNS TABLE (summary int, relation regclass, key text[], rows bigint, sums numeric[])
 LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_totals';
 COMMENT ON FUNCTION totals IS 'The groups whose totals a constraint keeps';
-CREATE FUNCTION added(regclass, record) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_added';
-COMMENT ON FUNCTION added IS 'Internal: adds an inserted row to the totals of a constraint';
-CREATE FUNCTION moved(regclass, record, record) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_moved';
-COMMENT ON FUNCTION moved IS 'Internal: counts an updated row in the totals of a constraint';
-CREATE FUNCTION subtracted(regclass, record) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_subtracted';
-COMMENT ON FUNCTION subtracted IS 'Internal: takes a deleted row from the totals of a constraint';
+CREATE FUNCTION counted(regclass) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_written';
+COMMENT ON FUNCTION counted IS 'Internal: counts a written row in the totals of a constraint';
 CREATE FUNCTION keep_totals() RETURNS trigger LANGUAGE c AS 'MODULE_PATHNAME', 'icsimp_do_nothing';
 COMMENT ON FUNCTION keep_totals IS 'Internal: the body of the triggers that keep totals';
-GRANT EXECUTE ON FUNCTION totals, added, moved, subtracted, keep_totals TO PUBLIC;
+GRANT EXECUTE ON FUNCTION totals, counted, keep_totals TO PUBLIC;
+
+CREATE FUNCTION written(regclass) RETURNS boolean LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_written';
+COMMENT ON FUNCTION written IS 'Internal: logs a written row for a constraint';
+GRANT EXECUTE ON FUNCTION written TO PUBLIC;
+
+CREATE FUNCTION alter_constraint(name text, timing text DEFAULT NULL, message text DEFAULT NULL,
+                                 on_violation text DEFAULT NULL)
+RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'icsimp_alter_constraint';
+COMMENT ON FUNCTION alter_constraint IS 'Changes the options of a constraint that are given';
+CREATE FUNCTION options(name text DEFAULT NULL)
+RETURNS TABLE (name regclass, timing text, message text, identity text, gap text, on_violation text, summarize boolean)
+LANGUAGE c STABLE ROWS 20 AS 'MODULE_PATHNAME', 'icsimp_options';
+COMMENT ON FUNCTION options IS 'The options that a constraint has now';
+
+CREATE FUNCTION list_statistics()
+RETURNS TABLE (name regclass, checks bigint, rejections bigint, warnings bigint, total_time double precision)
+LANGUAGE c ROWS 20 AS 'MODULE_PATHNAME', 'icsimp_list_statistics';
+COMMENT ON FUNCTION list_statistics IS 'The rows of icsimp.stat_constraints';
+CREATE VIEW stat_constraints AS SELECT * FROM list_statistics();
+COMMENT ON VIEW stat_constraints IS 'What each constraint has done and cost, over all connections';
+CREATE FUNCTION reset_statistics(name text DEFAULT NULL)
+RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'icsimp_reset_statistics';
+COMMENT ON FUNCTION reset_statistics IS 'Sets the statistics of one constraint, or of all that the caller owns, to zero';
+GRANT SELECT ON stat_constraints TO PUBLIC;
+GRANT EXECUTE ON FUNCTION alter_constraint, options, list_statistics, reset_statistics TO PUBLIC;
 
 -- Makes each violations view obey the row security of its tables, adds the triggers that look for rows on which a rule
 -- fails, and warns of functions that read tables.

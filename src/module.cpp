@@ -3,6 +3,7 @@
 #include "commands/ddl/securing.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/log/options.h"
+#include "enforce/monitor/usage.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/hooks.h"
 
@@ -29,6 +30,9 @@ void define_settings() {
                            nullptr, nullptr);
   DefineCustomBoolVariable("icsimp.direct_probes", "Lets simple tests read indexes without the executor.",
                            "For diagnosis. The verdict is the same.", &enforce::use_direct_probes, true, PGC_SUSET,
+                           GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
+  DefineCustomBoolVariable("icsimp.track_statistics", "Counts and times the checks of each constraint.",
+                           "For icsimp.stat_constraints and EXPLAIN ANALYZE.", &enforce::tracks_usage, true, PGC_SUSET,
                            GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
 }
 

@@ -46,6 +46,7 @@ bool read_option(const std::string& name, const std::string& value, Declaration&
     if (name == "on" && value == event) return declaration.events.*member = true;
   }
   if (name == "summarize") return declaration.summarize = value == "true";
+  if (name == "on_violation") return declaration.only_warns = value == "warn";
   return std::ranges::count(setting_names, name) > 0 && declaration.settings.emplace(name, value).second;
 }
 
@@ -60,6 +61,24 @@ std::optional<Declaration> parse_arguments(const std::vector<std::string>& argum
     if (i + 1 == arguments.size() || !read_option(arguments[i], arguments[i + 1], declaration)) return std::nullopt;
   }
   return declaration;
+}
+
+bool has_option(Oid view, const char* name) {
+  const Oid function = pg::extension_function("declaration");
+  bool found = false;
+  pg::scan_catalog(
+      TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, view}},
+      [&](HeapTuple trigger, TupleDesc layout) {
+        const auto& row = pg::form_of<FormData_pg_trigger>(trigger);
+        if (row.tgfoid != function) return;
+        const char* next = pg::call([&] {
+          bool is_null = false;
+          return VARDATA_ANY(DatumGetByteaPP(heap_getattr(trigger, Anum_pg_trigger_tgargs, layout, &is_null)));
+        });
+        for (std::size_t i = 0; i < static_cast<std::size_t>(row.tgnargs); ++i, next += strlen(next) + 1)
+          found |= i >= required_arguments && (i - required_arguments) % 2 == 0 && strcmp(next, name) == 0;
+      });
+  return found;
 }
 
 }  // namespace
@@ -78,6 +97,13 @@ Timing parse_timing(const std::string& name) {
                   "Use 'row', 'statement', 'deferrable' or 'deferred'.");
 }
 
+bool parse_only_warns(const std::string& on_violation) {
+  const bool warns = pg_strcasecmp(on_violation.c_str(), "warn") == 0;
+  if (warns || pg_strcasecmp(on_violation.c_str(), "reject") == 0) return warns;
+  throw UserError(sqlstate::invalid_parameter_value, "unknown on_violation \"" + on_violation + "\"",
+                  "Use 'reject' or 'warn'.");
+}
+
 const char* name_of(Timing timing) { return timing_names.at(static_cast<std::size_t>(timing)); }
 
 bool is_constraint(Oid relation) {
@@ -89,23 +115,9 @@ bool is_constraint(Oid relation) {
   return found && pg::call(get_rel_relkind, relation) == RELKIND_VIEW;
 }
 
-bool asks_for_totals(Oid view) {
-  const Oid function = pg::extension_function("declaration");
-  bool found = false;
-  pg::scan_catalog(
-      TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, view}},
-      [&](HeapTuple trigger, TupleDesc layout) {
-        const auto& row = pg::form_of<FormData_pg_trigger>(trigger);
-        if (row.tgfoid != function) return;
-        const char* next = pg::call([&] {
-          bool is_null = false;
-          return VARDATA_ANY(DatumGetByteaPP(heap_getattr(trigger, Anum_pg_trigger_tgargs, layout, &is_null)));
-        });
-        for (std::size_t i = 0; i < static_cast<std::size_t>(row.tgnargs); ++i, next += strlen(next) + 1)
-          found |= i >= required_arguments && (i - required_arguments) % 2 == 0 && strcmp(next, "summarize") == 0;
-      });
-  return found;
-}
+bool asks_for_totals(Oid view) { return has_option(view, "summarize"); }
+
+bool only_warns(Oid view) { return has_option(view, "on_violation"); }
 
 std::optional<Declaration> read_declaration(Oid view) {
   pg::call(LockRelationOid, view, AccessShareLock);
@@ -140,6 +152,7 @@ void store_declaration(Oid view, const Declaration& declaration) {
   for (const auto& [event, member] : event_names) {
     if (declaration.events.*member) sql += ", 'on', " + pg::literal(event);
   }
+  if (declaration.only_warns) sql += ", 'on_violation', 'warn'";
   if (declaration.summarize) sql += ", 'summarize', 'true'";
   for (const auto& [setting, value] : declaration.settings)
     sql += ", " + pg::literal(setting) + ", " + pg::literal(value);

@@ -25,7 +25,14 @@ struct Declaration {
   std::map<std::string, std::string> settings{};  // the declarer's; none in format 1
   Events events{};
   bool summarize = false;
+  bool only_warns = false;
 };
+
+// Reads an `on_violation` argument.
+bool parse_only_warns(const std::string& on_violation);
+inline const char* on_violation_of(const Declaration& declaration) {
+  return declaration.only_warns ? "warn" : "reject";
+}
 
 // The present values of the settings that are stored with a rule.
 std::map<std::string, std::string> declarers_settings();
@@ -33,8 +40,9 @@ std::map<std::string, std::string> declarers_settings();
 // Takes no lock.
 bool is_constraint(Oid relation);
 
-// Whether it was declared with `summarize`. Takes no lock either.
+// Whether it has `summarize`, and whether it is in warn mode. These take no lock either.
 bool asks_for_totals(Oid view);
+bool only_warns(Oid view);
 // Empty when the relation is gone or is no constraint.
 std::optional<Declaration> read_declaration(Oid view);
 void store_declaration(Oid view, const Declaration& declaration);

@@ -144,6 +144,7 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner) {
     logic::Query read;
     pg::with_plain_syntax([&] { read = reader.read_query(query); });
     rule.views = reader.views();
+    rule.virtual_columns = reader.virtual_columns();
     rule.reads_whole_rows = reader.reads_whole_rows();
     if (rule.declaration.events) {
       std::vector<logic::Column> circumstances;

@@ -35,6 +35,7 @@ struct Rule {
   std::vector<WatchedTable> tables;
   std::vector<Oid> members;  // of all its tables, sorted
   std::set<Oid> views;
+  std::set<std::pair<Oid, AttrNumber>> virtual_columns;  // that it reads
   bool reads_whole_rows = false;
   bool calls_user_code = false;
   bool depends_on_settings = false;
@@ -47,6 +48,7 @@ struct Rule {
   [[nodiscard]] const logic::Table& stored_table(const logic::TablePtr& table) const {
     return is_stand_in(table) ? *transition->table : *table;
   }
+  [[nodiscard]] bool only_warns() const { return declaration.only_warns; }
   [[nodiscard]] bool has_pre_tests() const { return declaration.timing == Timing::row && !transition; }
   [[nodiscard]] std::size_t position_of(const logic::TablePtr& table) const;
 };

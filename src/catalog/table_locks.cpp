@@ -44,7 +44,8 @@ pg::TableLocks turns_of(const std::set<Oid>& views) {
   return locks;
 }
 
-void take_turns(const std::set<Oid>& views, const pg::TableLocks& own) {
+void take_turns(std::set<Oid> views, const pg::TableLocks& own) {
+  std::erase_if(views, only_warns);
   // Whoever had the turn before may have added a table.
   for (pg::TableLocks taken;;) {
     pg::TableLocks locks;

@@ -18,7 +18,7 @@ pg::TableLocks turns_of(const std::set<Oid>& views);
 
 // Takes the turns, together with the locks that the caller's statement is about to take. Other writers then wait before
 // their tests, not at their commits, where they would hold what this transaction may want next.
-// It compiles no rule, since that would lock tables too soon.
-void take_turns(const std::set<Oid>& views, const pg::TableLocks& own = {});
+// It compiles no rule, since that would lock tables too soon. A rule that only warns takes no turn.
+void take_turns(std::set<Oid> views, const pg::TableLocks& own = {});
 
 }  // namespace icsimp::catalog

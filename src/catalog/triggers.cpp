@@ -34,26 +34,36 @@ constexpr std::array<DutyInfo, 9> duties{{{"insert", "after_row"},
                                           {"truncate", "before_truncate"},
                                           {"pretest", "before_row"},
                                           {"", "deferral"},
-                                          {"add", "keep_totals"},
-                                          {"move", "keep_totals"},
-                                          {"subtract", "keep_totals"}}};
+                                          {"totals", "keep_totals"},
+                                          {"totals", "keep_totals"},
+                                          {"totals", "keep_totals"}}};
 constexpr int event_bits = TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE | TRIGGER_TYPE_TRUNCATE;
 
 const DutyInfo& info_of(Duty duty) { return duties.at(static_cast<std::size_t>(duty)); }
 
-std::optional<Duty> duty_of(const FormData_pg_trigger& trigger) {
+struct Task {
+  Duty duty;
+  int events;
+};
+
+// A trigger that sees stored rows has a task for each kind of write.
+std::vector<Task> tasks_of(const FormData_pg_trigger& trigger) {
   for (const Duty duty : {Duty::truncate, Duty::pre_test, Duty::deferral}) {
-    if (trigger.tgfoid == pg::extension_function(info_of(duty).function)) return duty;
+    if (trigger.tgfoid == pg::extension_function(info_of(duty).function)) return {{duty, trigger.tgtype & event_bits}};
   }
-  if (trigger.tgfoid == pg::extension_function("keep_totals"))
-    return TRIGGER_FOR_INSERT(trigger.tgtype)   ? Duty::add
-           : TRIGGER_FOR_UPDATE(trigger.tgtype) ? Duty::move
-                                                : Duty::subtract;
-  if (trigger.tgfoid != pg::extension_function("after_row")) return std::nullopt;
-  return TRIGGER_FOR_INSERT(trigger.tgtype)   ? Duty::inserted
-         : TRIGGER_FOR_UPDATE(trigger.tgtype) ? Duty::updated
-                                              : Duty::deleted;
+  std::vector<Task> tasks{{Duty::inserted, TRIGGER_TYPE_INSERT}, {Duty::updated, TRIGGER_TYPE_UPDATE},
+                          {Duty::deleted, TRIGGER_TYPE_DELETE},  {Duty::add, TRIGGER_TYPE_INSERT},
+                          {Duty::move, TRIGGER_TYPE_UPDATE},     {Duty::subtract, TRIGGER_TYPE_DELETE}};
+  std::erase_if(tasks, [&](Task task) {
+    return (trigger.tgtype & task.events) == 0 || trigger.tgfoid != pg::extension_function(info_of(task.duty).function);
+  });
+  return tasks;
 }
+
+bool logs_rows(Duty duty) { return duty <= Duty::deleted; }
+
+// Version 1.0 of the extension lacks the function for it.
+bool can_share_trigger() { return OidIsValid(pg::extension_function("written", REGCLASSOID)); }
 
 struct WantedTrigger {
   Oid table;
@@ -139,8 +149,9 @@ std::string free_name(const Rule& rule, const WantedTrigger& trigger) {
                     "SET CONSTRAINTS finds a deferrable constraint by its name on that table. Choose another name.");
   }
   for (int number = 0;; ++number) {
-    const std::string suffix = info_of(trigger.duty).suffix + (number == 0 ? "" : std::to_string(number));
-    const char* name = call(makeObjectName, "icsimp", rule.name.c_str(), suffix.c_str());
+    std::string suffix = logs_rows(trigger.duty) && can_share_trigger() ? "" : info_of(trigger.duty).suffix;
+    if (number > 0) suffix += std::to_string(number);
+    const char* name = call(makeObjectName, "icsimp", rule.name.c_str(), suffix.empty() ? nullptr : suffix.c_str());
     if (!OidIsValid(call(get_trigger_oid, trigger.table, name, true))) return name;
   }
 }
@@ -162,6 +173,8 @@ std::string creation_sql(const Rule& rule, const WantedTrigger& trigger) {
   const std::string target = event_list(trigger.events) + " ON " + pg::qualified_name(trigger.table);
   const std::string action = std::string(") EXECUTE FUNCTION icsimp.") + info_of(trigger.duty).function + "()";
   const std::string after = "CREATE TRIGGER " + name + " AFTER " + target + " FOR EACH ROW WHEN (icsimp.";
+  if (keeps_totals(trigger.duty)) return after + "counted(" + view + ")" + action;
+  if (logs_rows(trigger.duty) && can_share_trigger()) return after + "written(" + view + ")" + action;
   switch (trigger.duty) {
     case Duty::inserted:
       return after + "inserted(" + view + ", NEW.*)" + action;
@@ -169,12 +182,6 @@ std::string creation_sql(const Rule& rule, const WantedTrigger& trigger) {
       return after + "updated(" + view + ", OLD.*, NEW.*)" + action;
     case Duty::deleted:
       return after + "deleted(" + view + ", OLD.*)" + action;
-    case Duty::add:
-      return after + "added(" + view + ", NEW.*)" + action;
-    case Duty::move:
-      return after + "moved(" + view + ", OLD.*, NEW.*)" + action;
-    case Duty::subtract:
-      return after + "subtracted(" + view + ", OLD.*)" + action;
     case Duty::deferral:
       return "CREATE CONSTRAINT TRIGGER " + name + " AFTER " + target + " DEFERRABLE INITIALLY " +
              (rule.declaration.timing == Timing::deferred ? "DEFERRED" : "IMMEDIATE") + " FOR EACH ROW WHEN (" + view +
@@ -185,9 +192,23 @@ std::string creation_sql(const Rule& rule, const WantedTrigger& trigger) {
   }
 }
 
-void drop_trigger(const InstalledTrigger& trigger) {
-  const ObjectAddress address{TriggerRelationId, trigger.id, 0};
-  call(performDeletion, &address, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
+// One trigger for all kinds of write keeps a table's description short.
+std::vector<WantedTrigger> merged(const std::map<TriggerKey, WantedTrigger>& wanted) {
+  std::vector<WantedTrigger> triggers;
+  for (const auto& [key, next] : wanted) {
+    const bool joins_last = !triggers.empty() && triggers.back().table == next.table &&
+                            (keeps_totals(triggers.back().duty) || (logs_rows(next.duty) && can_share_trigger()));
+    if (!joins_last) triggers.push_back(next);
+    triggers.back().events |= next.events;
+  }
+  return triggers;
+}
+
+void drop_triggers(const std::set<Oid>& ids) {
+  for (const Oid id : ids) {
+    const ObjectAddress address{TriggerRelationId, id, 0};
+    call(performDeletion, &address, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
+  }
 }
 
 bool is_outdated_deferral(const Rule& rule, const InstalledTrigger& trigger) {
@@ -203,7 +224,7 @@ void for_each_trigger(Oid table, Duty duty, const std::function<void(Oid view, c
   const Oid function = pg::extension_function(info_of(duty).function);
   const auto visit = [&](HeapTuple tuple, TupleDesc layout) {
     const auto& row = pg::form_of<FormData_pg_trigger>(tuple);
-    if (row.tgfoid != function || duty_of(row) != duty) return;
+    if (row.tgfoid != function || std::ranges::count(tasks_of(row), duty, &Task::duty) == 0) return;
     const Oid view = view_in_condition(call([&] {
       bool is_null = false;
       const Datum condition = SPI_getbinval(tuple, layout, Anum_pg_trigger_tgqual, &is_null);
@@ -232,12 +253,13 @@ std::vector<InstalledTrigger> installed_triggers(Oid view) {
     pg::scan_catalog(
         TriggerRelationId, TriggerOidIndexId, {{Anum_pg_trigger_oid, id}}, [&](HeapTuple tuple, TupleDesc) {
           const auto& row = pg::form_of<FormData_pg_trigger>(tuple);
-          const std::optional<Duty> duty = duty_of(row);
-          if (!duty || OidIsValid(row.tgparentid)) return;
-          installed.push_back({id, row.tgrelid, NameStr(row.tgname), *duty, static_cast<int16>(row.tgtype & event_bits),
-                               row.tgenabled == TRIGGER_FIRES_ON_ORIGIN || row.tgenabled == TRIGGER_FIRES_ALWAYS,
-                               entry.second, row.tgenabled == TRIGGER_FIRES_ALWAYS,
-                               HeapTupleHeaderGetRawXmin(tuple->t_data)});
+          if (OidIsValid(row.tgparentid)) return;
+          for (const Task task : tasks_of(row)) {
+            installed.push_back({id, row.tgrelid, NameStr(row.tgname), task.duty, task.events,
+                                 row.tgenabled == TRIGGER_FIRES_ON_ORIGIN || row.tgenabled == TRIGGER_FIRES_ALWAYS,
+                                 entry.second, row.tgenabled == TRIGGER_FIRES_ALWAYS,
+                                 HeapTupleHeaderGetRawXmin(tuple->t_data)});
+          }
         });
   }
   return installed;
@@ -304,6 +326,13 @@ std::optional<std::string> upkeep_of_totals(const Rule& rule) {
     for (const Oid part : {trigger.id, trigger.version, pg::file_of(trigger.table)})
       history += std::to_string(part) + " ";
   }
+  // A child's coming or going and a column's new name show here, even if no event trigger saw them.
+  for (const Oid member : rule.members) {
+    pg::scan_catalog(AttributeRelationId, AttributeRelidNumIndexId, {{Anum_pg_attribute_attrelid, member}},
+                     [&](HeapTuple column, TupleDesc) {
+                       history += std::to_string(HeapTupleHeaderGetRawXmin(column->t_data)) + " ";
+                     });
+  }
   return missing.empty() ? std::optional(history) : std::nullopt;
 }
 
@@ -338,17 +367,28 @@ void install_triggers(const Rule& rule, bool switch_on) {
   }
   std::map<TriggerKey, WantedTrigger> missing;
   for (const WantedTrigger& trigger : wanted_triggers(rule)) missing.emplace(key_of(trigger), trigger);
-  for (const InstalledTrigger& trigger : installed_triggers(rule.view)) {
-    const bool usable = (trigger.enabled || !switch_on) && !is_outdated_deferral(rule, trigger);
-    if (!usable || missing.erase(key_of(trigger)) == 0) drop_trigger(trigger);
+  const std::vector<InstalledTrigger> installed = installed_triggers(rule.view);
+  const auto is_needed = [&](const InstalledTrigger& trigger) {
+    return (trigger.enabled || !switch_on) && !is_outdated_deferral(rule, trigger) && missing.contains(key_of(trigger));
+  };
+  std::set<Oid> needless;
+  for (auto next = installed.begin(); next != installed.end();) {
+    const auto tasks = std::ranges::equal_range(installed, next->id, {}, &InstalledTrigger::id);
+    if (std::ranges::all_of(tasks, is_needed)) {
+      for (const InstalledTrigger& task : tasks) missing.erase(key_of(task));
+    } else {
+      needless.insert(next->id);
+    }
+    next = tasks.end();
   }
+  drop_triggers(needless);
   // Leaving an inheritance tree invalidates nothing that a compiled rule would notice.
   call(CacheInvalidateRelcacheByRelid, rule.view);
   call(CommandCounterIncrement);
   // The caller's rights were checked on the tables that the rule names. Their children may have other owners.
   pg::as_role(BOOTSTRAP_SUPERUSERID, [&] {
     pg::with_plain_syntax([&] {
-      for (const auto& [key, trigger] : missing) pg::run_statement(creation_sql(rule, trigger));
+      for (const WantedTrigger& trigger : merged(missing)) pg::run_statement(creation_sql(rule, trigger));
     });
   });
   for (const auto& [key, trigger] : missing) {
@@ -365,7 +405,9 @@ void update_triggers(const Rule& rule) {
 }
 
 void remove_triggers(Oid view) {
-  for (const InstalledTrigger& trigger : installed_triggers(view)) drop_trigger(trigger);
+  std::set<Oid> ids;
+  for (const InstalledTrigger& trigger : installed_triggers(view)) ids.insert(trigger.id);
+  drop_triggers(ids);
   call(CommandCounterIncrement);
 }
 

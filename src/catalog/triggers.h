@@ -16,13 +16,14 @@ struct InstalledTrigger {
   Oid table;
   std::string name;
   Duty duty;
-  int16 events;
+  int events;
   bool enabled;
   bool is_committed;  // so other transactions know that the constraint reads this table
   bool fires_always;
   TransactionId version;  // changes whenever it is switched on or off
 };
 
+// In order of their ids. A trigger is listed once for each duty that it has.
 std::vector<InstalledTrigger> installed_triggers(Oid view);
 
 // The constraints that have a trigger on this table.

@@ -77,6 +77,7 @@ void report(int level, const Report& report) {
     errmsg_internal("%s", report.message.c_str());
     if (!report.detail.empty()) errdetail_internal("%s", report.detail.c_str());
     if (!report.hint.empty()) errhint("%s", report.hint.c_str());
+    if (!report.context.empty()) errcontext("%s", report.context.c_str());
     add_field(PG_DIAG_SCHEMA_NAME, report.schema);
     add_field(PG_DIAG_TABLE_NAME, report.table);
     add_field(PG_DIAG_CONSTRAINT_NAME, report.constraint);

@@ -58,6 +58,7 @@ struct Report {
   std::string schema{};
   std::string table{};
   std::string constraint{};
+  std::string context{};
 };
 
 void report(int level, const Report& report);

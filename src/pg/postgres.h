@@ -46,6 +46,6 @@ extern "C" {
 #include <utils/syscache.h>
 }
 
-#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 180000
-#error "icsimp needs PostgreSQL 15 to 17"
+#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
+#error "icsimp needs PostgreSQL 15 to 18"
 #endif

@@ -176,7 +176,9 @@ logic::Expr Reader::read_var(Var* var, Scope& scope) {
   if (var->varattno == 0) return read_whole_row(var, *home);
   const RangeTblEntry* entry = rt_fetch(var->varno, home->query->rtable);
   if (entry->rtekind == RTE_JOIN) return read_expr(nth(entry->joinaliasvars, var->varattno - 1), *home);
-  return home->ranges.at(static_cast<int>(var->varno)).columns.at(static_cast<std::size_t>(var->varattno) - 1);
+  logic::Expr column = read_column(static_cast<int>(var->varno), var->varattno, *home);
+  if (!column) throw std::logic_error("a query reads a column that is gone");
+  return column;
 }
 
 logic::Expr Reader::read_whole_row(Var* var, Scope& scope) {
@@ -185,6 +187,10 @@ logic::Expr Reader::read_whole_row(Var* var, Scope& scope) {
   reads_whole_rows_ = true;
   Range* range = is_join ? nullptr : &scope.ranges.at(static_cast<int>(var->varno));
   logic::Exprs fields = range ? range->columns : logic::Exprs();
+  if (entry->rtekind == RTE_RELATION)
+    fields.resize(static_cast<std::size_t>(pg::OpenRelation(entry->relid, AccessShareLock)->rd_att->natts));
+  for (std::size_t i = 0; i < fields.size(); ++i)
+    fields[i] = read_column(static_cast<int>(var->varno), static_cast<AttrNumber>(i + 1), scope);
   for (Node* merged : items<Node>(is_join ? entry->joinaliasvars : NIL)) {
     fields.push_back(merged ? read_expr(merged, scope) : nullptr);
   }

@@ -28,7 +28,11 @@ void append(logic::Block& block, logic::Block more) {
 // One Var for each attribute, and a NULL constant for a dropped one.
 std::vector<Node*> attributes_of(RangeTblEntry* entry) {
   List* vars = NIL;
+#if PG_VERSION_NUM < 180000
   call(expandRTE, entry, 1, 0, -1, true, nullptr, &vars);
+#else
+  call(expandRTE, entry, 1, 0, VAR_RETURNING_DEFAULT, -1, true, nullptr, &vars);
+#endif
   return items<Node>(vars);
 }
 
@@ -102,9 +106,10 @@ logic::Block Reader::read_from(Node* item, Scope& scope, bool nullable) {
   const logic::Exprs columns = logic::columns_of(source);
   Range range{source.alias, {}, nullable};
   std::size_t next = 0;
-  const std::vector<Node*> attributes = source.table || source.call ? attributes_of(entry) : std::vector<Node*>();
+  const std::vector<Node*> attributes = source.call ? attributes_of(entry) : std::vector<Node*>();
   for (std::size_t i = 0; next < columns.size(); ++i) {
-    const bool dropped = i < attributes.size() && !IsA(attributes[i], Var);
+    const bool dropped = source.table ? source.table->columns[next].number != static_cast<int>(i) + 1
+                                      : i < attributes.size() && !IsA(attributes[i], Var);
     const logic::Expr& value = columns[dropped ? next : next++];
     range.columns.push_back(
         dropped ? nullptr : logic::column(value->alias, value->text, value->type, value->not_null && !nullable));
@@ -256,14 +261,20 @@ logic::Source Reader::read_function(RangeTblEntry* entry, Scope& scope, const st
   return source;
 }
 
-// An outer join makes a whole row NULL, which differs from a row of NULLs. So a subquery inside the join builds it.
-void Reader::expose_whole_rows(Scope& scope, logic::Block& block) {
+// An outer join makes a whole row NULL, which differs from a row of NULLs. So a subquery inside the join builds it,
+// and likewise some virtual columns.
+void Reader::expose_computed_values(Scope& scope, logic::Block& block) {
   for (logic::Source* source : logic::leaves_of(block)) {
     for (const auto& [index, range] : scope.ranges) {
-      if (range.alias != source->alias || !range.whole_row) continue;
+      if (range.alias != source->alias || (!range.whole_row && range.formulas.empty())) continue;
       logic::Query inner{.from = {{*source}}};
       for (const logic::Expr& value : logic::columns_of(*source)) inner.outputs.push_back({value->text, value});
-      inner.outputs.push_back({"_whole", range.whole_row});
+      std::map<logic::ColumnName, logic::Expr> formulas;
+      for (const logic::Output& formula : range.formulas) {
+        inner.outputs.push_back(formula);
+        formulas[{range.alias, formula.name}] = formula.value;
+      }
+      if (range.whole_row) inner.outputs.push_back({"_whole", logic::substitution(formulas)(range.whole_row)});
       const logic::Rewrite rename = logic::renaming({{range.alias, new_alias(range.alias.c_str())}});
       *source = logic::subquery_source(range.alias, logic::make(rename(std::move(inner))));
     }

@@ -152,7 +152,7 @@ Reader::Nested::Nested(Reader& reader) : reader_(reader) {
 logic::Query Reader::read_query(Query* query, Scope* parent) {
   const Nested nested(*this);
   require_read_only(query, options_.is_change);
-  Scope scope{query, parent};
+  Scope scope{pg::with_keys_in_place(query), parent};
   if (!query->setOperations) return read_select(scope);
 
   logic::Query set = read_set_operation(query->setOperations, scope, output_names(query));
@@ -192,7 +192,7 @@ logic::Query Reader::read_select(Scope& scope) {
     query.distinct_on.push_back(read_expr(call(get_sortgroupclause_expr, clause, given->targetList), scope));
   }
   read_ordering(scope, query);
-  expose_whole_rows(scope, query.from);
+  expose_computed_values(scope, query.from);
   return query;
 }
 

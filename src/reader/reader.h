@@ -13,9 +13,10 @@ class Reader {
   // What a range table entry offers.
   struct Range {
     std::string alias;
-    logic::Exprs columns;  // by attribute number, from 0; null for a dropped one
+    logic::Exprs columns;  // by attribute number, from 0; null for a dropped or virtual one
     bool nullable = false;
-    logic::Expr whole_row{};  // set when an outer join may have to make it NULL
+    logic::Expr whole_row{};                // set when an outer join may have to make it NULL
+    std::vector<logic::Output> formulas{};  // of the virtual columns that a subquery has to compute
   };
 
   struct Scope {
@@ -42,6 +43,7 @@ class Reader {
   Range read_table(Oid id, bool only, const std::string& alias);
 
   [[nodiscard]] const std::set<Oid>& views() const { return views_; }
+  [[nodiscard]] const std::set<std::pair<Oid, AttrNumber>>& virtual_columns() const { return virtual_columns_; }
   [[nodiscard]] bool reads_whole_rows() const { return reads_whole_rows_; }
   [[nodiscard]] bool calls_user_code() const { return calls_user_code_; }
   // Whether a dump of the query itself, outside its views, would restore with other operators.
@@ -73,11 +75,12 @@ class Reader {
   logic::Source read_cte(RangeTblEntry* entry, Scope& scope, const std::string& alias);
   logic::Source read_function(RangeTblEntry* entry, Scope& scope, const std::string& alias);
   logic::Expr read_call(Node* node, Scope& scope);
-  void expose_whole_rows(Scope& scope, logic::Block& block);
+  void expose_computed_values(Scope& scope, logic::Block& block);
   std::string new_alias(const char* wanted);
 
   logic::Expr read_aggregate(Node* node, Scope& scope);
   logic::Expr read_var(Var* var, Scope& scope);
+  logic::Expr read_column(int table, AttrNumber number, Scope& scope);
   logic::Expr read_whole_row(Var* var, Scope& scope);
   logic::Expr read_operator(OpExpr* node, Scope& scope);
   logic::Expr read_constant(Const* node, Scope& scope);
@@ -106,6 +109,7 @@ class Reader {
   Options options_;
   std::set<std::string> aliases_;
   std::set<Oid> views_;
+  std::set<std::pair<Oid, AttrNumber>> virtual_columns_;
   std::map<const CommonTableExpr*, logic::Source> open_recursions_;
   logic::Measures measures_;
   logic::Aliases walked_aliases_;  // by which a recursion's step reads the round before

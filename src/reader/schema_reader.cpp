@@ -93,6 +93,15 @@ bool has_unordered_elements(Oid type) {
   return OidIsValid(element) && !OidIsValid(call(lookup_type_cache, element, TYPECACHE_LT_OPR)->lt_opr);
 }
 
+// From PostgreSQL 18 on, a NOT NULL can be NOT VALID.
+bool is_never_null(TupleDesc layout, int position) {
+#if PG_VERSION_NUM < 180000
+  return TupleDescAttr(layout, position)->attnotnull;
+#else
+  return TupleDescCompactAttr(layout, position)->attnullability == ATTNULLABLE_VALID;
+#endif
+}
+
 std::string type_sql(Oid id) { return call(format_type_with_typemod, id, -1); }
 
 }  // namespace
@@ -198,11 +207,11 @@ logic::TablePtr SchemaReader::table(Oid id, bool only) {
   table.key_is_unique = !children_may_differ && call(get_primary_key_attnos, id, false, &constraint) != nullptr;
   for (int i = 0; i < relation->rd_att->natts; ++i) {
     const FormData_pg_attribute* attribute = TupleDescAttr(relation->rd_att, i);
-    if (attribute->attisdropped) continue;
+    if (attribute->attisdropped || is_virtual(*attribute)) continue;
     table.columns.push_back({.sql = pg::quoted(NameStr(attribute->attname)),
                              .type = type(attribute->atttypid, attribute->attcollation),
                              .number = attribute->attnum,
-                             .not_null = attribute->attnotnull && !children_may_differ,
+                             .not_null = is_never_null(relation->rd_att, i) && !children_may_differ,
                              .in_key = bms_is_member(attribute->attnum - FirstLowInvalidHeapAttributeNumber, key)});
   }
   return known = std::make_shared<const logic::Table>(std::move(table));

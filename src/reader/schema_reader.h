@@ -25,6 +25,9 @@ class SchemaReader {
   std::set<Oid> types_used_;
 };
 
+// A generated column that is not stored. The compiler's tables lack it, and the reader puts its formula in its place.
+inline bool is_virtual(const FormData_pg_attribute& column) { return column.attgenerated == 'v'; }
+
 std::string operator_sql(Oid op);
 // Constructs such as IS DISTINCT FROM and USING find their operator through the search path.
 bool is_built_in(Oid op);

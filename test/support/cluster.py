@@ -246,8 +246,14 @@ class Cluster:
             copy = self.directory / "stage"
             shutil.copytree(self.stage, copy)
             self.give_to_server(copy)
-            location["extension_destdir"] = copy
+            location.update(self._settings_to_find(copy))
         self._append_settings({**self.settings, **location})
+
+    def _settings_to_find(self, stage: Path) -> dict[str, object]:
+        if self.version < 18:
+            return {"extension_destdir": stage}  # Only Debian's builds have it.
+        return {"extension_control_path": f"{stage}{self._ask_pg_config('--sharedir')}:$system",
+                "dynamic_library_path": f"{stage}{self._ask_pg_config('--pkglibdir')}:$libdir"}
 
     def _append_settings(self, settings: Settings) -> None:
         with (self.data_directory / "postgresql.conf").open("a") as conf:

@@ -9,8 +9,9 @@
 #include "commands/ddl/securing.h"
 #include "commands/ddl/statement.h"
 #include "commands/ddl/view_rewording.h"
+#include "commands/declare/declare.h"
 #include "enforce/judge/conversion.h"
-#include "enforce/probe/program.h"
+#include "enforce/monitor/warnings.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/settings.h"
@@ -142,8 +143,7 @@ void redefine(const Suspended& old, const Spelling& spelling) {
     pg::as_role(old.rule.owner, [&] { catalog::store_declaration(view, declaration); });
   }
   const catalog::Rule rule = catalog::load_rule(view).value();
-  enforce::Program program(rule);
-  catalog::as_owner(rule, [&] { program.verify(); });
+  verify_tests(rule);
   if (old.was_installed) catalog::install_triggers(rule, false);
   if (spelling.caveat.empty()) return;
   pg::report(WARNING, {.sqlstate = "01000",
@@ -247,10 +247,11 @@ void refuse_write_during_column_change(const PlannedStmt* write) {
     for (int i = 0; i < list_length(write->resultRelations); ++i) {
       const Oid table = rt_fetch(list_nth_int(write->resultRelations, i), write->rtable)->relid;
       if (std::ranges::count(each.rule.members, table) == 0) continue;
-      throw UserError(sqlstate::object_in_use,
-                      "cannot write to table \"" + pg::relation_name(table) + "\" while a column of constraint \"" +
-                          each.rule.name + "\" changes its type",
-                      "Write before or after the ALTER TABLE statement.");
+      enforce::refuse(each.rule,
+                      UserError(sqlstate::object_in_use,
+                                "cannot write to table \"" + pg::relation_name(table) +
+                                    "\" while a column of constraint \"" + each.rule.name + "\" changes its type",
+                                "Write before or after the ALTER TABLE statement."));
     }
   }
 }

@@ -13,6 +13,7 @@
 #include "commands/declare/declare.h"
 #include "commands/declare/totals.h"
 #include "enforce/commit/transaction.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/writes/lost_state.h"
 #include "enforce/writes/statements.h"
 #include "enforce/writes/totals_upkeep.h"
@@ -139,10 +140,12 @@ void refuse_unchecked_loss(Oid table) {
     if (!rule || catalog::coverage_of(*rule) != catalog::Coverage::enforced) continue;
     for (const catalog::WatchedTable& watched : rule->tables) {
       if (watched.table->id != table || rule->stored_table(watched.table).only || !watched.losses_matter) continue;
-      throw UserError(sqlstate::feature_not_supported,
-                      "constraint \"" + rule->name + "\" cannot check this drop of a child of table \"" +
-                          pg::relation_name(table) + "\"",
-                      "Drop the child first with DROP TABLE, which is checked, or disable the constraint meanwhile.");
+      enforce::refuse(
+          *rule,
+          UserError(sqlstate::feature_not_supported,
+                    "constraint \"" + rule->name + "\" cannot check this drop of a child of table \"" +
+                        pg::relation_name(table) + "\"",
+                    "Drop the child first with DROP TABLE, which is checked, or disable the constraint meanwhile."));
     }
   }
 }
@@ -229,12 +232,14 @@ void before_rewrite() {
   });
   if (pg::pages_of(table) == 0) return;
   for (const Oid view : catalog::constraints_on(table)) {
-    const enforce::Tracker* tracker = enforce::existing_tracker_of(view);
+    enforce::Tracker* tracker = enforce::existing_tracker_of(view);
     if (!tracker || !tracker->needs_old_state()) continue;
-    throw UserError(sqlstate::object_in_use,
-                    "cannot rewrite table \"" + pg::relation_name(table) + "\" while constraint \"" +
-                        pg::relation_name(view) + "\" has changes to check",
-                    "Commit the changes first.");
+    enforce::refuse(tracker->known_rule(),
+                    UserError(sqlstate::object_in_use,
+                              "cannot rewrite table \"" + pg::relation_name(table) + "\" while constraint \"" +
+                                  pg::relation_name(view) + "\" has changes to check",
+                              "Commit the changes first."));
+    tracker->forget();
   }
 }
 

@@ -4,6 +4,7 @@
 #include "catalog/triggers.h"
 #include "commands/ddl/statement.h"
 #include "enforce/commit/transaction.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/writes/changed_rows.h"
 #include "enforce/writes/statements.h"
 #include "pg/catalog.h"
@@ -111,10 +112,11 @@ void check_detaching(Node* statement, Oid parent, const PartitionCmd* command) {
     return watched.losses_matter;
   };
   for (const enforce::Tracker* tracker : trackers_at_risk(parent, needs_rows)) {
-    throw UserError(
-        sqlstate::feature_not_supported,
-        "constraint \"" + tracker->known_rule().name + "\" cannot check a partition that is detached concurrently",
-        "Detach it without CONCURRENTLY, or disable the constraint meanwhile.");
+    enforce::refuse(tracker->known_rule(),
+                    UserError(sqlstate::feature_not_supported,
+                              "constraint \"" + tracker->known_rule().name +
+                                  "\" cannot check a partition that is detached concurrently",
+                              "Detach it without CONCURRENTLY, or disable the constraint meanwhile."));
   }
 }
 
@@ -163,10 +165,11 @@ void check_moving_rows(Node* statement) {
 }
 
 void check_changing_column(Node* statement, Oid table, AttrNumber column) {
-  if (pg::pages_of(table) == 0) return;
+  if (!pg::has_pages(table)) return;
   const std::string name = pg::quoted(call(get_attname, table, column, false));
-  judge_afterwards(statement, table, [&](const catalog::Rule&, const catalog::WatchedTable& watched) {
-    return std::ranges::any_of(watched.logged, [&](std::size_t at) { return watched.table->columns[at].sql == name; });
+  judge_afterwards(statement, table, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
+    return rule.virtual_columns.contains({table, column}) ||
+           std::ranges::any_of(watched.logged, [&](std::size_t at) { return watched.table->columns[at].sql == name; });
   });
 }
 

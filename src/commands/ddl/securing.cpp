@@ -4,6 +4,7 @@
 #include "catalog/triggers.h"
 #include "commands/ddl/columns.h"
 #include "commands/ddl/statement.h"
+#include "commands/ddl/warnings.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/writes/statements.h"
 #include "pg/catalog.h"
@@ -50,6 +51,10 @@ bool is_harmless(const AlterTableCmd* command) {
     case AT_AddConstraint:
       return castNode(Constraint, command->def)->contype == CONSTR_FOREIGN;
     case AT_AlterConstraint:
+#if PG_VERSION_NUM >= 180000
+      // It can pass a NOT NULL on to children.
+      return !castNode(ATAlterConstraint, command->def)->alterInheritability;
+#endif
     case AT_DropConstraint:
     case AT_DropNotNull:
     case AT_ColumnDefault:
@@ -239,6 +244,7 @@ pg::TableLocks locks_of(Node* statement) {
 void process_utility(PlannedStmt* statement, const char* text, bool read_only_tree, ProcessUtilityContext context,
                      ParamListInfo parameters, QueryEnvironment* environment, DestReceiver* receiver,
                      QueryCompletion* completion) {
+  if (context != PROCESS_UTILITY_SUBCOMMAND) pg::entry([&] { warn_of_unseen(statement->utilityStmt); });
   const bool may_matter = (enforce::has_work() || enforce::is_inside_write()) && IsTransactionState();
   if (may_matter) {
     pg::entry([&] {

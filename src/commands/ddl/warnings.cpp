@@ -2,11 +2,13 @@
 
 #include "catalog/declaration.h"
 #include "catalog/dependencies.h"
+#include "catalog/triggers.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
 extern "C" {
 #include <catalog/pg_trigger.h>
+#include <commands/event_trigger.h>
 #include <rewrite/rewriteHandler.h>
 }
 
@@ -78,6 +80,31 @@ void warn_of_taking_name(const RangeVar* name, const char* column) {
   for (const Oid member : pg::family_of(table, NoLock)) warn_of_column_swap(member, column);
 }
 
+bool are_event_triggers_off() {
+#if PG_VERSION_NUM < 170000
+  return false;
+#else
+  return !event_triggers;
+#endif
+}
+
+std::vector<RangeVar*> relations_changed_by(Node* statement) {
+  std::vector<RangeVar*> names;
+  if (IsA(statement, CreateStmt)) names = pg::items<RangeVar>(castNode(CreateStmt, statement)->inhRelations);
+  if (IsA(statement, ViewStmt)) names = {castNode(ViewStmt, statement)->view};
+  if (IsA(statement, AlterTableStmt)) {
+    names = {castNode(AlterTableStmt, statement)->relation};
+    for (const auto* command : pg::items<AlterTableCmd>(castNode(AlterTableStmt, statement)->cmds)) {
+      if (command->subtype == AT_AddInherit) names.push_back(castNode(RangeVar, command->def));
+    }
+  }
+  if (IsA(statement, DropStmt) && castNode(DropStmt, statement)->removeType == OBJECT_TABLE) {
+    for (List* name : pg::items<List>(castNode(DropStmt, statement)->objects))
+      names.push_back(call(makeRangeVarFromNameList, name));
+  }
+  return names;
+}
+
 }  // namespace
 
 void warn_of_dropping(Oid trigger) {
@@ -115,6 +142,24 @@ void warn_of_new_names(Node* statement) {
       if (command->subtype == AT_AddColumn)
         warn_of_taking_name(alter->relation, castNode(ColumnDef, command->def)->colname);
     }
+  }
+}
+
+void warn_of_unseen(Node* statement) {
+  if (!are_event_triggers_off() || !IsTransactionState()) return;
+  std::set<Oid> views;
+  for (const RangeVar* name : relations_changed_by(statement)) {
+    const Oid relation = pg::find_relation(name);
+    views.merge(catalog::constraints_reading(relation));
+    std::ranges::copy(catalog::constraints_on(relation), std::inserter(views, views.end()));
+  }
+  for (const Oid view : views) {
+    const std::string name = pg::relation_name(view);
+    pg::report(WARNING,
+               {.sqlstate = "01000",
+                .message = "constraint \"" + name + "\" does not follow this statement, because event_triggers is off",
+                .hint = "Call icsimp.enable_constraint afterwards. Until then, a new child table is not checked.",
+                .constraint = name});
   }
 }
 

@@ -9,5 +9,7 @@ namespace icsimp::commands {
 void warn_of_dropping(Oid trigger);
 void warn_of_renaming(Node* statement, Oid relation);
 void warn_of_new_names(Node* statement);
+// Before a statement that our event triggers will not see, because event_triggers is off.
+void warn_of_unseen(Node* statement);
 
 }  // namespace icsimp::commands

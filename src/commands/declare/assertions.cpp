@@ -41,7 +41,7 @@ void require_no_violation(const catalog::Rule& rule) {
   enforce::Program program(rule);
   const pg::Scratch scratch;
   Snapshot now = enforce::push_state(pg::call(GetLatestSnapshot), enforce::after_current_command());
-  const enforce::TestRun tests(program);
+  enforce::TestRun tests(program);
   const char* hint = "Repair the data, or write NOVALIDATE to tolerate old violations.";
   tests.run([&] {
     for (const enforce::DenialProgram& failing : std::span(program.denials).subspan(rule.denials.size())) {

@@ -54,7 +54,9 @@ void lock_for_change(Oid view, bool drops_triggers) {
   for (const catalog::InstalledTrigger& trigger : catalog::installed_triggers(view)) tables.insert(trigger.table);
   if (drops_triggers) catalog::lock_out_everyone(tables);
   // The tables come first: a writer holds its table when it asks for the view.
-  for (const Oid table : tables) call(LockRelationOid, table, ShareRowExclusiveLock);
+  pg::TableLocks locks;
+  for (const Oid table : tables) locks.push_back({table, ShareRowExclusiveLock});
+  pg::lock_together(locks);
   call(LockRelationOid, view, ShareUpdateExclusiveLock);
   if (!catalog::is_constraint(view))
     throw UserError(sqlstate::undefined_object, "the constraint was dropped concurrently");
@@ -147,6 +149,10 @@ void warn_of_full_comparisons(const catalog::Rule& rule) {
 
 Oid find_constraint(const std::string& name) { return find_constraint(name, false); }
 
+std::vector<Oid> named_or_all(const std::optional<std::string>& name) {
+  return name ? std::vector{find_constraint(*name)} : catalog::all_constraints();
+}
+
 catalog::Rule find_rule(const std::string& name) { return catalog::load_rule(find_constraint(name)).value(); }
 
 // Until the locks are held, a table may gain a child.
@@ -166,13 +172,17 @@ bool owns_tables(Oid role, const catalog::Rule& rule) {
                              [&](const catalog::WatchedTable& watched) { return pg::owns(role, watched.table->id); });
 }
 
+void verify_tests(const catalog::Rule& rule) {
+  enforce::Program program(rule);
+  catalog::as_owner(rule, [&] { program.verify(); });
+}
+
 void require_enforceable(const catalog::Rule& rule) {
   if (!owns_tables(rule.owner, rule)) {
     throw UserError(sqlstate::insufficient_privilege,
                     "the owner of constraint \"" + rule.name + "\" must own all tables that it reads");
   }
-  enforce::Program program(rule);
-  catalog::as_owner(rule, [&] { program.verify(); });
+  verify_tests(rule);
   warn_of_full_comparisons(rule);
 }
 
@@ -203,7 +213,8 @@ Oid add_constraint(const NewConstraint& wanted) {
                                          wanted.gap,
                                          catalog::declarers_settings(),
                                          definition->events,
-                                         wanted.summarize};
+                                         wanted.summarize,
+                                         wanted.only_warns};
   if (definition->events && (wanted.identity || wanted.gap)) {
     throw UserError(sqlstate::invalid_parameter_value, "a rule about changes has no identity or gap",
                     "Leave these arguments out. To let a value improve, compare OLD with NEW in the condition.");
@@ -246,6 +257,26 @@ Oid add_constraint(const NewConstraint& wanted) {
   notify_of_missing_indexes(rule);
   notify_of_large_groups(rule);
   return view;
+}
+
+void alter_constraint(const std::string& name, const Alteration& wanted) {
+  require_writable("icsimp.alter_constraint()");
+  const Oid view = find_constraint(name);
+  lock_for_change(view, wanted.timing.has_value());
+  // Turning to warn mode compiles nothing, so that it frees the writers of a rule that is broken.
+  const bool was_installed = !catalog::installed_triggers(view).empty();
+  if (was_installed && (wanted.timing || wanted.only_warns == false)) load_with_writers_locked_out(view);
+  conclude_work(view);
+  catalog::Declaration declaration = catalog::read_declaration(view).value();
+  declaration.timing = wanted.timing.value_or(declaration.timing);
+  declaration.only_warns = wanted.only_warns.value_or(declaration.only_warns);
+  if (wanted.message) declaration.message = wanted.message->empty() ? std::nullopt : wanted.message;
+  catalog::store_declaration(view, declaration);
+  if (!wanted.timing) return;
+  const catalog::Rule rule = catalog::load_rule(view).value();
+  verify_tests(rule);
+  if (was_installed) catalog::install_triggers(rule, false);
+  enforce::forget_modes();
 }
 
 void drop_constraint(const std::string& name, bool if_exists, DropBehavior behavior) {

@@ -13,24 +13,35 @@ struct NewConstraint {
   bool replace = false;
   std::optional<std::string> identity{};
   std::optional<std::string> gap{};
+  bool only_warns = false;
   bool summarize = false;
+};
+
+// What is empty stays as it is.
+struct Alteration {
+  std::optional<catalog::Timing> timing;
+  std::optional<std::string> message;  // an empty one brings the standard text back
+  std::optional<bool> only_warns;
 };
 
 // From any notation to a SELECT. Names are found through the present search path.
 syntax::Definition translate(const std::string& definition);
 
 Oid add_constraint(const NewConstraint& wanted);
+void alter_constraint(const std::string& name, const Alteration& wanted);
 void drop_constraint(const std::string& name, bool if_exists, DropBehavior behavior = DROP_RESTRICT);
 void disable_constraint(const std::string& name);
 void enable_constraint(const std::string& name);
 
 // Fails unless `name` is a constraint's.
 Oid find_constraint(const std::string& name);
+std::vector<Oid> named_or_all(const std::optional<std::string>& name);
 catalog::Rule find_rule(const std::string& name);
 
 catalog::Rule load_with_writers_locked_out(Oid view);
 
 bool owns_tables(Oid role, const catalog::Rule& rule);
+void verify_tests(const catalog::Rule& rule);
 // Fails unless the rule reads tables that its owner owns, and its tests can run. Warns of full comparisons.
 void require_enforceable(const catalog::Rule& rule);
 

@@ -25,19 +25,43 @@ Datum table_array(const catalog::Rule& rule) {
                                   static_cast<int>(sizeof(Oid)), true, TYPALIGN_INT));
 }
 
+pg::Value text_or_null(const std::optional<std::string>& text) {
+  return text ? pg::Value(pg::text_value(*text)) : std::nullopt;
+}
+
+// One that cannot be read must not hide the others.
+void for_each_declaration(const std::vector<Oid>& views,
+                          const std::function<void(Oid, const catalog::Declaration&)>& action) {
+  for (const Oid view : views) {
+    const pg::Scratch scratch;
+    std::optional<catalog::Declaration> declaration;
+    pg::in_subtransaction(pg::Outcome::keep, [&] { declaration = catalog::read_declaration(view); });
+    if (declaration) action(view, *declaration);
+  }
+}
+
 }  // namespace
 
 ICSIMP_FUNCTION(icsimp_add_constraint) {
   const bool has_options = PG_NARGS() > 5;
-  return ObjectIdGetDatum(
-      add_constraint({.name = pg::required_text(fcinfo, 0, "name"),
-                      .definition = pg::required_text(fcinfo, 1, "definition"),
-                      .timing = catalog::parse_timing(pg::required_text(fcinfo, 2, "timing")),
-                      .message = pg::optional_text(fcinfo, 3),
-                      .replace = DatumGetBool(pg::required_argument(fcinfo, 4, "replace")),
-                      .identity = has_options ? pg::optional_text(fcinfo, 5) : std::nullopt,
-                      .gap = has_options ? pg::optional_text(fcinfo, 6) : std::nullopt,
-                      .summarize = has_options && DatumGetBool(pg::required_argument(fcinfo, 7, "summarize"))}));
+  return ObjectIdGetDatum(add_constraint(
+      {.name = pg::required_text(fcinfo, 0, "name"),
+       .definition = pg::required_text(fcinfo, 1, "definition"),
+       .timing = catalog::parse_timing(pg::required_text(fcinfo, 2, "timing")),
+       .message = pg::optional_text(fcinfo, 3),
+       .replace = DatumGetBool(pg::required_argument(fcinfo, 4, "replace")),
+       .identity = has_options ? pg::optional_text(fcinfo, 5) : std::nullopt,
+       .gap = has_options ? pg::optional_text(fcinfo, 6) : std::nullopt,
+       .only_warns = has_options && catalog::parse_only_warns(pg::required_text(fcinfo, 7, "on_violation")),
+       .summarize = has_options && DatumGetBool(pg::required_argument(fcinfo, 8, "summarize"))}));
+}
+
+ICSIMP_FUNCTION(icsimp_alter_constraint) {
+  Alteration wanted{std::nullopt, pg::optional_text(fcinfo, 2), std::nullopt};
+  if (const auto timing = pg::optional_text(fcinfo, 1)) wanted.timing = catalog::parse_timing(*timing);
+  if (const auto mode = pg::optional_text(fcinfo, 3)) wanted.only_warns = catalog::parse_only_warns(*mode);
+  alter_constraint(pg::required_text(fcinfo, 0, "name"), wanted);
+  PG_RETURN_VOID();
 }
 
 ICSIMP_FUNCTION(icsimp_drop_constraint) {
@@ -57,17 +81,23 @@ ICSIMP_FUNCTION(icsimp_enable_constraint) {
 
 ICSIMP_FUNCTION(icsimp_list_constraints) {
   pg::ResultSet result(fcinfo);
-  for (const Oid view : catalog::all_constraints()) {
-    const pg::Scratch scratch;
-    std::optional<catalog::Declaration> declaration;
-    pg::in_subtransaction(pg::Outcome::keep, [&] { declaration = catalog::read_declaration(view); });
-    if (!declaration) continue;
+  for_each_declaration(catalog::all_constraints(), [&](Oid view, const catalog::Declaration& declaration) {
     const std::optional<catalog::Rule> rule = catalog::load_rule_if_sound(view);
-    result.add({ObjectIdGetDatum(view), pg::text_value(declaration->definition),
-                pg::text_value(catalog::name_of(declaration->timing)),
+    result.add({ObjectIdGetDatum(view), pg::text_value(declaration.definition),
+                pg::text_value(catalog::name_of(declaration.timing)),
                 BoolGetDatum(rule && catalog::coverage_of(*rule) == catalog::Coverage::enforced),
-                rule ? pg::Value(table_array(*rule)) : std::nullopt,
-                declaration->message ? pg::Value(pg::text_value(*declaration->message)) : std::nullopt});
-  }
+                rule ? pg::Value(table_array(*rule)) : std::nullopt, text_or_null(declaration.message)});
+  });
+  PG_RETURN_VOID();
+}
+
+ICSIMP_FUNCTION(icsimp_options) {
+  pg::ResultSet result(fcinfo);
+  for_each_declaration(named_or_all(pg::optional_text(fcinfo, 0)), [&](Oid view,
+                                                                       const catalog::Declaration& declaration) {
+    result.add({ObjectIdGetDatum(view), pg::text_value(catalog::name_of(declaration.timing)),
+                text_or_null(declaration.message), text_or_null(declaration.identity), text_or_null(declaration.gap),
+                pg::text_value(catalog::on_violation_of(declaration)), BoolGetDatum(declaration.summarize)});
+  });
   PG_RETURN_VOID();
 }

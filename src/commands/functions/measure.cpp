@@ -2,7 +2,6 @@
 #include "commands/declare/declare.h"
 #include "commands/declare/index_advice.h"
 #include "commands/functions/tallies.h"
-#include "enforce/log/options.h"
 #include "pg/catalog.h"
 #include "pg/sql.h"
 
@@ -75,14 +74,6 @@ ICSIMP_FUNCTION(icsimp_missing_indexes) {
       if (given.insert(advice.statement).second)
         result.add({pg::text_value(advice.statement), pg::text_value(advice.reason)});
     }
-  }
-  PG_RETURN_VOID();
-}
-
-ICSIMP_FUNCTION(icsimp_session_statistics) {
-  pg::ResultSet result(fcinfo);
-  for (std::size_t i = 0; i < enforce::counters.size(); ++i) {
-    result.add({pg::text_value(enforce::counter_names[i]), Int64GetDatum(enforce::counters[i])});
   }
   PG_RETURN_VOID();
 }

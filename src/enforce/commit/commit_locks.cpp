@@ -51,6 +51,7 @@ uint32 hash_key(PatternProgram& pattern, const logic::LockClaim& claim, Row row)
 }  // namespace
 
 bool CommitLocks::add(Program& program, const Stretch& stretch) {
+  if (program.rule.only_warns()) only_noted_.insert(program.rule.view);
   bool needs_test = !stretch.logs || program.rule.transition;
   TestRun(program).run([&] {
     for (std::size_t i = 0; i < program.denials.size(); ++i) {
@@ -63,6 +64,7 @@ bool CommitLocks::add(Program& program, const Stretch& stretch) {
 }
 
 void CommitLocks::add_exclusive(const Program& program) {
+  if (program.rule.only_warns()) only_noted_.insert(program.rule.view);
   for (std::size_t i = 0; i < program.rule.denials.size(); ++i) {
     if (program.rule.denials[i].claims.empty()) continue;
     for (const Level level : {Level::denial, Level::key}) request(target_of(program, i, level), ExclusiveLock);
@@ -129,7 +131,7 @@ void CommitLocks::acquire() {
   std::ranges::sort(requests_);
   for (const auto& [target, mode] : requests_) {
     const LOCKTAG tag = tag_of(target);
-    pg::call(LockAcquire, &tag, mode, false, false);
+    if (!only_noted_.contains(target.view)) pg::call(LockAcquire, &tag, mode, false, false);
     clashing_holders_.push_back(enforce::newest_clashing_holder(tag, mode));
   }
   for (const auto& [target, mode] : requests_) note_holder(tag_of(target), mode);
@@ -138,7 +140,7 @@ void CommitLocks::acquire() {
 void CommitLocks::release() const {
   for (const auto& [target, mode] : requests_) {
     const LOCKTAG tag = tag_of(target);
-    pg::call(LockRelease, &tag, mode, false);
+    if (!only_noted_.contains(target.view)) pg::call(LockRelease, &tag, mode, false);
   }
 }
 

@@ -36,6 +36,7 @@ class CommitLocks {
 
   std::vector<std::pair<Target, LOCKMODE>> requests_;
   std::vector<uint64> clashing_holders_;  // by request
+  std::set<Oid> only_noted_;  // the rules that only warn: their locks go into the history, but are not taken
   std::size_t keys_ = 0;
 };
 

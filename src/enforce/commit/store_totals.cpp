@@ -1,6 +1,7 @@
 #include "enforce/commit/store_totals.h"
 
 #include "catalog/declaration.h"
+#include "enforce/monitor/leniency.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/totals/pending_totals.h"
 #include "enforce/totals/recent_totals.h"
@@ -18,7 +19,9 @@ void lock_for_totals() {
     if (TotalsTable::is_there()) TotalsTable::lock();
     // After DDL the rule need not compile.
     if (are_totals_lost(view)) continue;
-    const ProgramPtr program = locked_program_of(view, Locks::all_but_partitions);
+    ProgramPtr program;
+    const auto lock = [&] { program = locked_program_of(view, Locks::all_but_partitions); };
+    only_warns(view) ? void(try_leniently(view, lock, pg::Outcome::keep)) : lock();
     if (!program || !program->totals || are_totals_lost(view, program->totals->shape)) lose_totals(view);
   }
 }

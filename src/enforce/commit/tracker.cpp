@@ -5,6 +5,8 @@
 #include "enforce/judge/copies.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/log/options.h"
+#include "enforce/monitor/leniency.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/probe/partition_locks.h"
 #include "enforce/probe/program_cache.h"
 
@@ -15,6 +17,21 @@ extern "C" {
 namespace icsimp::enforce {
 
 Tracker::Tracker(ProgramPtr program) : program_(std::move(program)), logs_(2 * program_->rule.tables.size()) {}
+
+bool Tracker::only_warns() const {
+  return program_->outdated ? enforce::only_warns(view()) : program_->rule.only_warns();
+}
+
+// Its subtransaction is undone, and would take the progress along.
+void Tracker::check_leniently(const std::function<void()>& step) {
+  Progress reached;
+  const bool is_done = try_leniently(view(), [&] {
+    step();
+    reached = progress_;
+  });
+  save();
+  progress_ = is_done ? std::move(reached) : Progress();
+}
 
 Program* Tracker::program() { return program_->outdated ? adopt(program_of(view())) : program_.get(); }
 
@@ -100,9 +117,11 @@ void Tracker::require_state_before(CommandId start) const {
   const CommandId hidden_at = progress_.copied_at;
   if (hidden_at == InvalidCommandId || hidden_at <= start || hidden_at == GetCurrentCommandId(false) || !can_clash())
     return;
-  throw UserError(sqlstate::object_in_use,
-                  "constraint \"" + program_->rule.name + "\" cannot see its tables as they were before this statement",
-                  "Run TRUNCATE or DDL on them in a statement of its own, and not from a trigger or a function.");
+  refuse(
+      program_->rule,
+      UserError(sqlstate::object_in_use,
+                "constraint \"" + program_->rule.name + "\" cannot see its tables as they were before this statement",
+                "Run TRUNCATE or DDL on them in a statement of its own, and not from a trigger or a function."));
 }
 
 Stretch Tracker::stretch_from(const Opening& opening, CommandId end) const {
@@ -138,6 +157,11 @@ void Tracker::note_pre_test(uint64 ended) {
   all = std::min(all.value_or(ended), ended);
 }
 
+void Tracker::note_warning_of_row() {
+  save();
+  progress_.has_warned_of_row = true;
+}
+
 // A copy of the violations is compared in full.
 Locks Tracker::locks_for(Locks wanted) const { return has_baseline() ? Locks::all : wanted; }
 
@@ -158,9 +182,17 @@ std::optional<Verdict> Tracker::try_to_judge_pending(Locks which) {
 }
 
 void Tracker::judge_pending(Locks which) {
-  if (!locked_program(locks_for(which))) return forget();
+  if (!progress_.pending.pre_tested || has_baseline()) ++usage_of(view()).checks;
+  check([&] { give_verdict(which); });
+  tell_number_of_warnings(view());
+}
+
+// Work that has drawn a warning would not have come to its commit, and a second test would repeat the warning.
+void Tracker::give_verdict(Locks which) {
+  if (progress_.has_warned_of_row || !locked_program(locks_for(which))) return forget();
   const std::optional<Verdict> verdict = try_to_judge_pending(locks_for(which));
-  if (!verdict) return judge_pending(Locks::all);
+  if (!verdict) return give_verdict(Locks::all);
+  if (verdict->has_warned) return forget();
   save();
   Opening pending = std::exchange(progress_.pending, {});
   // A baseline is made under commit locks, so nothing can have clashed by the time this transaction commits.
@@ -177,6 +209,7 @@ void Tracker::judge_pending(Locks which) {
 
 // Returns false if the constraint is gone.
 bool Tracker::keep_others_out() {
+  if (only_warns()) return locked_program() != nullptr;
   const pg::Scratch scratch;
   catalog::take_turns({view()});
   if (!locked_program()) return false;
@@ -189,12 +222,14 @@ bool Tracker::keep_others_out() {
 }
 
 void Tracker::validate_early() {
-  if (!progress_.judged.is_open() || !keep_others_out()) return;
-  Stretch stretch = stretch_from(progress_.judged, has_pending() ? progress_.pending.start : after_current_command());
-  if (has_pending()) stretch.to = progress_.pending.from;
-  if (!is_verdict_current()) judge(*program_, stretch);
-  save();
-  progress_.judged = {};
+  check([&] {
+    if (!progress_.judged.is_open() || !keep_others_out()) return;
+    Stretch stretch = stretch_from(progress_.judged, has_pending() ? progress_.pending.start : after_current_command());
+    if (has_pending()) stretch.to = progress_.pending.from;
+    if (!is_verdict_current()) judge(*program_, stretch);
+    save();
+    progress_.judged = {};
+  });
 }
 
 bool Tracker::needs_old_state() const {
@@ -203,22 +238,28 @@ bool Tracker::needs_old_state() const {
 
 // No later write can change the verdict of a rule about changes, so it may as well come now.
 bool Tracker::conclude_changes() {
-  if (!(can_clash() ? keep_others_out() : locked_program() != nullptr)) return false;
-  validate_early();
-  if (has_pending()) judge(*program_, pending_stretch());
-  save();
-  progress_.pending = {};
-  progress_.copied_at = GetCurrentCommandId(false);
-  return true;
+  bool is_concluded = false;
+  check([&] {
+    if (!(can_clash() ? keep_others_out() : locked_program() != nullptr)) return;
+    validate_early();
+    if (has_pending()) judge(*program_, pending_stretch());
+    save();
+    progress_.pending = {};
+    progress_.copied_at = GetCurrentCommandId(false);
+    is_concluded = true;
+  });
+  return is_concluded;
 }
 
 void Tracker::secure() {
-  if (program_->rule.transition) return void(conclude_changes());
-  validate_early();
-  if (!needs_old_state() || !keep_others_out()) return;
-  save();
-  progress_.baseline = copy_tolerated(*program_, pending_stretch());
-  progress_.copied_at = GetCurrentCommandId(false);
+  check([&] {
+    if (program_->rule.transition) return void(conclude_changes());
+    validate_early();
+    if (!needs_old_state() || !keep_others_out()) return;
+    save();
+    progress_.baseline = copy_tolerated(*program_, pending_stretch());
+    progress_.copied_at = GetCurrentCommandId(false);
+  });
 }
 
 void Tracker::keep_baseline(CommandId start, Oid table) {
@@ -229,11 +270,13 @@ void Tracker::keep_baseline(CommandId start, Oid table) {
 }
 
 void Tracker::begin_unchecked(const void* statement) {
-  secure();
-  if (!has_baseline() || progress_.unchecked_statement || !locked_program()) return;
-  save();
-  progress_.before_unchecked = copy_present(*program_);
-  progress_.unchecked_statement = statement;
+  check([&] {
+    secure();
+    if (!has_baseline() || progress_.unchecked_statement || !locked_program()) return;
+    save();
+    progress_.before_unchecked = copy_present(*program_);
+    progress_.unchecked_statement = statement;
+  });
 }
 
 void Tracker::end_unchecked(const void* statement) {
@@ -244,9 +287,11 @@ void Tracker::end_unchecked(const void* statement) {
   if (!has_baseline()) return;
   // The catalogs show what DDL did only to the next command.
   pg::call(CommandCounterIncrement);
-  if (!locked_program()) return;
-  progress_.baseline = extend_copy(*program_, progress_.baseline, before);
-  progress_.copied_at = GetCurrentCommandId(false);
+  check([&] {
+    if (!locked_program()) return;
+    progress_.baseline = extend_copy(*program_, progress_.baseline, before);
+    progress_.copied_at = GetCurrentCommandId(false);
+  });
 }
 
 void Tracker::forget() {
@@ -255,6 +300,12 @@ void Tracker::forget() {
 }
 
 void Tracker::request_locks(CommitLocks& locks, Locks which) {
+  // A commit comes back for all locks only after it has tried with fewer.
+  if (has_pending() && which != Locks::all) ++usage_of(view()).checks;
+  check([&] { add_locks(locks, which); });
+}
+
+void Tracker::add_locks(CommitLocks& locks, Locks which) {
   if (!locked_program(locks_for(which))) return forget();
   // Work that was judged has locked the indexes that it needs, unless it left the partitions out.
   if (has_pending() || which == Locks::all) program_->lock_indexes(locks_for(which));
@@ -271,9 +322,19 @@ void Tracker::request_locks(CommitLocks& locks, Locks which) {
 }
 
 bool Tracker::validate_at_commit(const CommitLocks& locks, Locks which) {
-  which = locks_for(which);
-  if (program_->outdated && !locked_program(which)) return true;
-  if (has_pending() && !try_to_judge(pending_stretch(), which)) return false;
+  bool is_done = true;
+  check([&] { is_done = test_at_commit(locks, locks_for(which)); });
+  // Another rule may have the commit start again.
+  if (is_done && only_warns()) forget();
+  return is_done;
+}
+
+bool Tracker::test_at_commit(const CommitLocks& locks, Locks which) {
+  if ((program_->outdated || only_warns()) && !locked_program(which)) return true;
+  if (has_pending()) {
+    const std::optional<Verdict> verdict = try_to_judge(pending_stretch(), which);
+    if (!verdict || verdict->has_warned) return verdict.has_value();
+  }
   if (!progress_.judged.is_open()) return true;
   const bool is_current = is_verdict_current() || is_undisturbed(locks);
   count(is_current ? Counter::commit_validations_skipped : Counter::commit_validations);

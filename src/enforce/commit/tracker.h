@@ -1,6 +1,7 @@
 #pragma once
 
 #include "enforce/commit/commit_locks.h"
+#include "enforce/monitor/usage.h"
 
 namespace icsimp::enforce {
 
@@ -18,6 +19,18 @@ class Tracker {
   [[nodiscard]] const catalog::Rule& known_rule() const { return program_->rule; }
   [[nodiscard]] const ProgramPtr& known_program() const { return program_; }
 
+  // As of now. It compiles nothing.
+  [[nodiscard]] bool only_warns() const;
+
+  // Runs a step that locks the rule's tables and reads them, and times it. Where the rule only warns, the step cannot
+  // fail or wait, and its locks go when it ends. If it is given up, so is all the work.
+  template <typename Step>
+  void check(const Step& step) {
+    if (is_checking_) return step();
+    const Checking checking(*this);
+    only_warns() ? check_leniently(step) : step();
+  }
+
   // The program as of now, or null once the constraint is gone. Any other call may free it.
   Program* program();
   Program* locked_program(Locks which = Locks::all);
@@ -33,6 +46,7 @@ class Tracker {
   // For each row that is logged under timing 'row': how many transactions had ended at its pre-test, or zero if it was
   // not stored as it was tested.
   void note_pre_test(uint64 ended);
+  void note_warning_of_row();
 
   void judge_pending(Locks which = Locks::all);
 
@@ -84,6 +98,7 @@ class Tracker {
     const void* unchecked_statement = nullptr;
     BaselinePtr before_unchecked;
     bool needs_all_locks = false;  // the rows that would tell which are no longer logged
+    bool has_warned_of_row = false;
   };
 
   struct Savepoint {
@@ -92,6 +107,20 @@ class Tracker {
     Marks ends;
   };
 
+  class Checking {
+   public:
+    explicit Checking(Tracker& tracker) : flag_(tracker.is_checking_), stopwatch_(tracker.view()) { flag_ = true; }
+    ~Checking() { flag_ = false; }
+
+   private:
+    bool& flag_;
+    Stopwatch stopwatch_;
+  };
+
+  void check_leniently(const std::function<void()>& step);
+  void give_verdict(Locks which);
+  void add_locks(CommitLocks& locks, Locks which);
+  bool test_at_commit(const CommitLocks& locks, Locks which);
   Program* adopt(ProgramPtr program);
   void save();
   [[nodiscard]] Marks ends() const;
@@ -111,6 +140,7 @@ class Tracker {
   Progress progress_;
   std::vector<Savepoint> savepoints_;
   std::set<CommandId> checked_anyway_;
+  bool is_checking_ = false;
 };
 
 }  // namespace icsimp::enforce

@@ -6,6 +6,8 @@
 #include "enforce/commit/vouching.h"
 #include "enforce/judge/conversion.h"
 #include "enforce/judge/rejection.h"
+#include "enforce/monitor/leniency.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/totals/pending_totals.h"
 #include "enforce/totals/recent_totals.h"
@@ -74,6 +76,7 @@ void validate_all() {
     pg::call(PopActiveSnapshot);
   }
   trackers.clear();
+  tell_last_numbers_of_warnings();
 }
 
 bool is_before_commit(XactEvent event) { return event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE; }
@@ -91,6 +94,8 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
   forget_pending_totals(InvalidSubTransactionId);
   settle_announced_changes(event == XACT_EVENT_COMMIT);
   forget_conversions();
+  forget_warnings();
+  share_usage();
 }
 
 void on_subtransaction_event(SubXactEvent event, SubTransactionId ending, SubTransactionId parent, void* /*argument*/) {
@@ -126,6 +131,7 @@ Tracker* existing_tracker_of(Oid view) {
 
 Tracker* tracker_of(Oid view) {
   if (Tracker* known = existing_tracker_of(view)) return known;
+  prepare_to_share_usage();
   ProgramPtr program = program_of(view);
   return program ? trackers.emplace_back(std::make_unique<Tracker>(std::move(program))).get() : nullptr;
 }
@@ -159,7 +165,9 @@ bool is_deferred(const catalog::Rule& rule, Deferral deferral) {
   if (!catalog::can_be_deferred(rule.declaration.timing) || !modes_may_differ) return initially;
   if (const auto known = known_modes.find(rule.view); known != known_modes.end()) return known->second;
   if (deferral == Deferral::assume) return true;
-  const bool mode = ask_whether_deferred(rule.view).value_or(initially);
+  bool mode = initially;
+  const auto ask = [&] { mode = ask_whether_deferred(rule.view).value_or(initially); };
+  rule.only_warns() ? void(try_leniently(rule.view, ask)) : ask();
   return known_modes[rule.view] = mode;
 }
 
@@ -169,7 +177,7 @@ void judge_due_work(Deferral deferral) {
   for (const auto& tracker : trackers) {
     const catalog::Rule& rule = tracker->known_rule();
     // Its tests need a subtransaction, as asking for a mode does.
-    if (deferral == Deferral::assume && rule.tolerates_failures) continue;
+    if (deferral == Deferral::assume && (rule.tolerates_failures || tracker->only_warns())) continue;
     if (tracker->has_pending() && !is_deferred(rule, deferral))
       tracker->judge_pending(deferral == Deferral::assume ? Locks::all : Locks::all_but_partitions);
   }

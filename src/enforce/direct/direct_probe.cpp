@@ -204,7 +204,7 @@ struct DirectProbe::Machine {
     const auto key_count = static_cast<int>(keys.size());
     if (step->scan && step->scan->numberOfKeys != key_count) index_endscan(std::exchange(step->scan, nullptr));
     if (!step->scan) {
-      step->scan = index_beginscan(step->table, step->index, snapshot, key_count, 0);
+      step->scan = begin_index_scan(step->table, step->index, snapshot, key_count);
       step->scan->xs_want_itup = step->index_slot != nullptr;
     }
     index_rescan(step->scan, keys.data(), key_count, nullptr, 0);

@@ -170,7 +170,7 @@ struct ScanWindow {
   void read_group(const WindowScan& at) {
     const std::uint64_t budget = rows_read;
     runs = static_cast<Run*>(palloc(sizeof(Run) * std::min<std::uint64_t>(budget, max_runs)));
-    IndexScanDesc scan = index_beginscan(at.table, at.index, at.snapshot, equalities, 0);
+    IndexScanDesc scan = begin_index_scan(at.table, at.index, at.snapshot, equalities);
     index_rescan(scan, keys.data(), equalities, nullptr, 0);
     std::uint64_t seen = 0;
     std::uint64_t kept = 0;

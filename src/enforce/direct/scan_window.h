@@ -33,4 +33,12 @@ std::span<ScanKeyData> narrow_scan(ScanWindow* window, const WindowScan& scan);
 // Call it before the snapshot changes or that memory goes.
 void forget_group(ScanWindow* window);
 
+inline IndexScanDesc begin_index_scan(Relation table, Relation index, Snapshot snapshot, int keys) {
+#if PG_VERSION_NUM < 180000
+  return index_beginscan(table, index, snapshot, keys, 0);
+#else
+  return index_beginscan(table, index, snapshot, nullptr, keys, 0);
+#endif
+}
+
 }  // namespace icsimp::enforce

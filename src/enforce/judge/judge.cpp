@@ -29,7 +29,7 @@ struct States {
 // When that has cost as much as comparing everything would, it compares everything instead.
 class DenialJudge {
  public:
-  DenialJudge(Program& program, std::size_t position, const Stretch& stretch, States states, const TestRun& run)
+  DenialJudge(Program& program, std::size_t position, const Stretch& stretch, States states, TestRun& run)
       : program_(program),
         position_(position),
         denial_(program.denials[position]),
@@ -54,6 +54,7 @@ class DenialJudge {
         if (!finished) return compare_all();
       }
     }
+    if (candidates_) look_up_distinct(*candidates_);
   }
 
   [[nodiscard]] bool spared_nothing() const { return !denial_.balance || (net_ && net_->spares_nothing()); }
@@ -131,10 +132,31 @@ class DenialJudge {
   bool look_up(Row identity) {
     found_candidate_ = probe_had_rows_ = true;
     if (!spend(denial_.lookup, identity, 2)) return false;
+    if (!program_.rule.only_warns()) {
+      compare_case(identity);
+      return true;
+    }
+    const pg::InContext outlasting_probe(memory_);
+    if (!candidates_) candidates_.emplace(denial_.lookup.parameters());
+    candidates_->add(identity);
+    return true;
+  }
+
+  void look_up_distinct(SortedRows& identities) {
+    std::optional<Row> previous;
+    for (std::optional<Row> identity; (identity = identities.next()); previous = identity) {
+      bool is_repeat = previous.has_value();
+      for (std::size_t i = 0; is_repeat && i < denial_.identity_size; ++i)
+        is_repeat = identities.compare(*previous, *identity, i) == 0;
+      if (!is_repeat) compare_case(*identity);
+    }
+    identities.close();
+  }
+
+  void compare_case(Row identity) {
     count(Counter::case_lookups);
     const ViolationsIn in = [&](Snapshot state) { return denial_.lookup.rows(identity, state); };
-    reject_if_new(in, in(states_.before));
-    return true;
+    object_if_new(in, in(states_.before));
   }
 
   // The first query is free, so that one row never leads to a full comparison unless it finds violations.
@@ -151,37 +173,41 @@ class DenialJudge {
   void compare_all() {
     count(Counter::full_comparisons);
     rests_on_old_state_ = true;
+    if (candidates_) candidates_->close();
     const Baseline* copy = stretch_.baseline;
     const ViolationsIn in = [&](Snapshot state) {
       const RowSource violations = denial_.cases.rows({}, state);
       return copy ? copy->comparable(position_, violations) : violations;
     };
-    reject_if_new(in, copy ? copy->violations(position_) : in(states_.before));
+    object_if_new(in, copy ? copy->violations(position_) : in(states_.before));
   }
 
-  void reject_if_new(const ViolationsIn& in, const RowSource& before) {
+  void object_if_new(const ViolationsIn& in, const RowSource& before) {
     // Each unchecked span costs two more queries, which are seldom needed.
     if (!stretch_.unchecked.empty() && for_each_new(denial_, in(states_.now), before, [](Row) { return false; }))
       return;
     const logic::Denial& denial = denial_.logic;
     const RowSource excuses = tolerated(denial_, before, stretch_.unchecked, in, states_.now);
-    for_each_new(denial_, in(states_.now), excuses, [&](Row violation) -> bool {
+    for_each_new(denial_, in(states_.now), excuses, [&](Row violation) {
+      if (!denial_.site && was_undecided(violation)) return true;
       const Oid table = program_.rule.tables[table_].table->id;
-      if (denial_.site) refuse_failure(table, violation);
-      if (was_undecided(violation)) return true;
-      const Finding finding{table, denial, past_of(violation)};
-      pg::raise(run_.rejection(finding, logic::lookup_query(denial, denial.shown), denial_.lookup.parameters(),
-                               violation, states_.now));
+      run_.object([&] {
+        if (denial_.site) return describe_failure(table, violation);
+        return run_.rejection({table, denial, past_of(violation), states_.before},
+                              logic::lookup_query(denial, denial.shown), denial_.lookup.parameters(), violation,
+                              states_.now);
+      });
+      return true;
     });
   }
 
-  [[noreturn]] void refuse_failure(Oid table, Row violation) const {
+  [[nodiscard]] pg::Report describe_failure(Oid table, Row violation) const {
     // So that the last failure is this row's.
     if (!denial_.site->is_cycle) {
       Prepared(logic::lookup_query(denial_.logic, denial_.logic.shown), denial_.lookup.parameters(), Reach::near_change)
           .for_each_row(violation, states_.now, [](Row) { return false; });
     }
-    pg::raise(run_.failure(table, *denial_.site));
+    return run_.failure(table, *denial_.site);
   }
 
   // If it was, reading the old state has raised an error.
@@ -219,7 +245,7 @@ class DenialJudge {
   DenialProgram& denial_;
   const Stretch& stretch_;
   States states_;
-  const TestRun& run_;
+  TestRun& run_;
   std::size_t table_ = stretch_.table;
   bool found_candidate_ = false;
   bool rests_on_old_state_ = false;
@@ -229,6 +255,9 @@ class DenialJudge {
   double spent_avoidably_ = 0;  // without the probes that no join could do better than
   std::optional<Prepared::Cost> budget_;
   std::optional<NetChange> net_;
+  // A rule that only warns goes on after a violation, and must count it once however many probes find it.
+  std::optional<SortedRows> candidates_;
+  MemoryContext memory_ = CurrentMemoryContext;
 };
 
 RowSource logged_changes(const Program& program, const Stretch& stretch) {
@@ -250,7 +279,7 @@ RowSource logged_changes(const Program& program, const Stretch& stretch) {
 uint64 ended_transactions() { return pg::call(GetLatestSnapshot)->snapXactCompletionCount; }
 
 Verdict judge(Program& program, const Stretch& stretch) {
-  if (program.rule.transition) return {judge_changes(program, logged_changes(program, stretch))};
+  if (program.rule.transition) return judge_changes(program, logged_changes(program, stretch));
   const pg::Scratch scratch;
   // Whatever the isolation level: what counts is what is committed now.
   Snapshot latest = pg::call(GetLatestSnapshot);
@@ -259,7 +288,7 @@ Verdict judge(Program& program, const Stretch& stretch) {
   if (program.rule.tolerates_failures || program.rule.calls_user_code || !stretch.unchecked.empty())
     verdict.horizon = 0;
   const States states{push_state(latest, stretch.start), push_state(latest, stretch.end)};
-  const TestRun run(program);
+  TestRun run(program);
   run.run([&] {
     // Failures come first, because a row that fails may seem to violate the rule too.
     for (std::size_t i = 0; i < program.denials.size(); ++i) {
@@ -271,6 +300,7 @@ Verdict judge(Program& program, const Stretch& stretch) {
   });
   pop_state();
   pop_state();
+  verdict.has_warned = run.has_warned();
   return verdict;
 }
 

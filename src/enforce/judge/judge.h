@@ -28,9 +28,10 @@ struct Verdict {
   // commit lock can change the verdict. Else zero.
   uint64 horizon = 0;
   bool spared_nothing = false;  // no group's net change was harmless
+  bool has_warned = false;
 };
 
-// The post-test: raises the constraint's error if the stretch adds a violation to what is committed now.
+// The post-test: raises the constraint's error, or warns, if the stretch adds a violation to what is committed now.
 // The program's tables must be locked.
 Verdict judge(Program& program, const Stretch& stretch);
 

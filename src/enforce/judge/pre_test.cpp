@@ -81,7 +81,7 @@ PreTestResult run_pre_tests(Program& program, const RowChange& row) {
   // Only the post-test tells an old row that fails from a new one.
   PreTestResult result{std::nullopt, program.rule.tolerates_failures ? 0 : latest->snapXactCompletionCount};
   Snapshot now = push_state(latest, after_current_command());
-  const TestRun run(program);
+  TestRun run(program);
   run.run([&] {
     if (is_careful()) return;
     std::map<std::size_t, bool> is_cleared;
@@ -96,10 +96,18 @@ PreTestResult run_pre_tests(Program& program, const RowChange& row) {
       const bool may_fail = test.query.passes_screens(row.parameters, now);
       test.query.finish_screens();
       if (!may_fail || test.query.for_each_row(row.parameters, now, [](Row) { return false; })) continue;
-      result.rejection = rejection_of(program, row, test, run, now);
+      const auto describe = [&] { return rejection_of(program, row, test, run, now); };
+      if (!program.rule.only_warns()) {
+        result.rejection = describe();
+      } else if (row.may_be_altered()) {
+        result.ended = 0;
+      } else {
+        run.object(describe);
+      }
       return;
     }
   });
+  result.has_warned = run.has_warned();
   pop_state();
   return result;
 }

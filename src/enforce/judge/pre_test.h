@@ -10,13 +10,15 @@ struct RowChange {
   Oid relation;
   bool has_new;
   bool has_old;
-  Row parameters;  // of logic::row_change
-  bool is_alone;   // no other row is half written
+  Row parameters;                        // of logic::row_change
+  bool is_alone;                         // no other row is half written
+  std::function<bool()> may_be_altered;  // by a later trigger
 };
 
 struct PreTestResult {
   std::optional<pg::Report> rejection;
   uint64 ended = 0;  // how many transactions had ended; zero unless the row needs no post-test
+  bool has_warned = false;
 };
 
 // The program's tables must be locked.

@@ -3,12 +3,15 @@
 #include "catalog/evaluation.h"
 #include "catalog/row_security.h"
 #include "enforce/direct/direct_probe.h"
+#include "enforce/monitor/usage.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/probe/attempt.h"
 #include "logic/emit/describe.h"
 #include "logic/emit/print_sql.h"
 #include "logic/simplify/focus.h"
 #include "pg/catalog.h"
 #include "pg/sql.h"
+#include "pg/subtransaction.h"
 #include "reader/analyse.h"
 #include "reader/function_bodies.h"
 
@@ -22,6 +25,7 @@ namespace {
 using pg::call;
 
 constexpr int max_shown_bytes = 200;
+constexpr std::size_t max_old_rows_remembered = 100000;
 
 std::string to_text(Oid type, Datum value, bool is_null) {
   if (is_null) return "null";
@@ -31,6 +35,8 @@ std::string to_text(Oid type, Datum value, bool is_null) {
                                                         : text;
 }
 
+std::string standard_message(const catalog::Rule& rule) { return "new violation of constraint \"" + rule.name + "\""; }
+
 const char* describe(Finding::Past past) {
   if (past == Finding::Past::old) return "";
   if (past == Finding::Past::better) return " It is worse than before.";
@@ -39,22 +45,44 @@ const char* describe(Finding::Past past) {
 
 }  // namespace
 
-void TestRun::run(const std::function<void()>& tests) const {
+void TestRun::run(const std::function<void()>& tests) {
   catalog::refuse_write_by_rule();
   forget_open_probes();
   try {
     catalog::as_owner(program_.rule, [&] {
       program_.prepare_to_run();
-      with_care(program_.rule, tests);
+      with_care(program_.rule, [&] {
+        objections_ = 0;
+        warnings_.clear();
+        tests();
+      });
     });
   } catch (const pg::Error& error) {
     if (!may_quote_data(*error.data)) throw;
+    if (!program_.rule.only_warns()) ++usage_of(program_.rule.view).rejections;
     if (!error.data->constraint_name)
       error.data->constraint_name = call(MemoryContextStrdup, CurTransactionContext, program_.rule.name.c_str());
     if (writer_may_see()) throw;
     const std::string code = unpack_sql_state(error.data->sqlerrcode);
     pg::raise(undisclosed(code.c_str()));
   }
+  if (has_warned()) warn_of_violations(program_.rule.view, warnings_, objections_);
+}
+
+void TestRun::object(const std::function<pg::Report()>& describe) {
+  const catalog::Rule& rule = program_.rule;
+  if (!rule.only_warns()) reject(rule, describe());
+  if (static_cast<std::size_t>(objections_++) >= warnings_left(rule.view)) return;
+  pg::Report& warning = warnings_.emplace_back(describe());
+  // Clients hide the context of a warning.
+  if (warning.context.empty()) return;
+  warning.message = standard_message(rule) + ": " + warning.message;
+  warning.context.clear();
+}
+
+void reject(const catalog::Rule& rule, const pg::Report& error) {
+  ++usage_of(rule.view).rejections;
+  pg::raise(error);
 }
 
 pg::Report TestRun::undisclosed(const char* sqlstate) const {
@@ -99,11 +127,12 @@ bool TestRun::writer_acts_as_owner() const {
 pg::Report TestRun::rejection(Oid table, const std::string& detail) const {
   const catalog::Rule& rule = program_.rule;
   return {.sqlstate = "23514",
-          .message = rule.declaration.message.value_or("new violation of constraint \"" + rule.name + "\""),
+          .message = rule.declaration.message.value_or(standard_message(rule)),
           .detail = !detail.empty() && writer_may_see(catalog::Access::tables) ? detail : "",
           .schema = pg::schema_name_of(table),
           .table = pg::relation_name(table),
-          .constraint = rule.name};
+          .constraint = rule.name,
+          .context = rule.declaration.message ? "checking constraint \"" + rule.name + "\"" : ""};
 }
 
 pg::Report TestRun::rejection(const Finding& finding, const logic::Query& shown, const Types& types, Row parameters,
@@ -125,23 +154,60 @@ pg::Report TestRun::rejection(const Finding& finding, const logic::Query& shown,
     first = 0;
   }
   if (names.empty() || !writer_may_see()) return report;
-  try {
+  const auto add_detail = [&] {
     if (!writer_acts_as_owner() &&
         !reader::read_all_bodies(reader::analyse(logic::to_sql(shown), types)).readers.empty())
-      return report;
-    Prepared(shown, types, Reach::near_change).for_each_row(parameters, snapshot, [&](Row row) {
-      Types own = output_types(shown);
-      own.erase(own.begin(), own.begin() + static_cast<std::ptrdiff_t>(first));
-      report.detail = "Violation: " + as_key_and_values(names, own, {row.values + first, row.nulls + first}) + "." +
-                      describe(finding.past);
-      return false;
-    });
+      return;
+    Prepared query(shown, types, Reach::near_change);
+    Types own = output_types(shown);
+    own.erase(own.begin(), own.begin() + static_cast<std::ptrdiff_t>(first));
+    const RowsAsText rows = [&](Snapshot state, const auto& action) {
+      query.for_each_row(parameters, state, [&](Row row) {
+        return action("Violation: " + as_key_and_values(names, own, {row.values + first, row.nulls + first}) + "." +
+                      describe(finding.past));
+      });
+    };
+    report.detail = new_row_of(finding, rows, snapshot);
+  };
+  // The select list has no say in the verdict.
+  if (rule.only_warns()) {
+    pg::in_subtransaction(pg::Outcome::keep, add_detail);
+    return report;
+  }
+  try {
+    add_detail();
   } catch (const pg::Error& error) {
-    // The select list has no say in the verdict. Raising now also has the failed query cleaned up.
+    // Raising now also has the failed query cleaned up.
     if (ERRCODE_TO_CATEGORY(error.data->sqlerrcode) == ERRCODE_OPERATOR_INTERVENTION) throw;
-    pg::raise(report);
+    reject(rule, report);
   }
   return report;
+}
+
+// Without a key, several rows can have one identity. Those that were there before, or have been shown, are passed over.
+std::string TestRun::new_row_of(const Finding& finding, const RowsAsText& rows, Snapshot now) const {
+  std::vector<std::string> first_two;
+  rows(now, [&](const std::string& row) {
+    first_two.push_back(row);
+    return first_two.size() < 2;
+  });
+  if (first_two.size() < 2 || !finding.before) return first_two.empty() ? "" : first_two[0];
+  const std::hash<std::string> hash;
+  std::unordered_map<std::size_t, int64> known;
+  for (const pg::Report& shown : warnings_) ++known[hash(shown.detail)];
+  rows(finding.before, [&](const std::string& row) {
+    ++known[hash(row)];
+    return known.size() < max_old_rows_remembered;
+  });
+  // With too many to remember, the last row is the likeliest to be new.
+  const bool knows_all = known.size() < max_old_rows_remembered;
+  std::string chosen = first_two[0];
+  rows(now, [&](const std::string& row) {
+    if (const auto old = known.find(hash(row)); old != known.end() && old->second-- > 0) return true;
+    chosen = row;
+    return !knows_all;
+  });
+  return chosen;
 }
 
 std::string as_key_and_values(const std::vector<std::string>& names, const Types& types, Row row) {

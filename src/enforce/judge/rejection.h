@@ -12,6 +12,7 @@ struct Finding {
   Oid table;
   const logic::Denial& denial;
   Past past;
+  Snapshot before = nullptr;  // to tell its row from old ones with the same identity
 };
 
 // Runs tests as the rule's owner, and keeps from the writer what the writer could not have read.
@@ -20,24 +21,36 @@ class TestRun {
   explicit TestRun(Program& program) : program_(program), writer_(GetUserId()) {}
 
   // They may run twice: see with_care.
-  void run(const std::function<void()>& tests) const;
+  void run(const std::function<void()>& tests);
+
+  // For the tests to call with each new violation. It raises the error, unless the rule only warns.
+  void object(const std::function<pg::Report()>& describe);
+  [[nodiscard]] bool has_warned() const { return objections_ > 0; }
 
   // With `detail` only for a writer who can read the tables.
   [[nodiscard]] pg::Report rejection(Oid table, const std::string& detail) const;
-  // The error for the first row of `shown`, which has the outputs of the denial's own.
+  // The error for a row of `shown`, which has the outputs of the denial's own.
   [[nodiscard]] pg::Report rejection(const Finding& finding, const logic::Query& shown, const Types& types,
                                      Row parameters, Snapshot snapshot) const;
   // For a new row that a test has just found to fail.
   [[nodiscard]] pg::Report failure(Oid table, const logic::FailureSite& site) const;
 
  private:
+  using RowsAsText = std::function<void(Snapshot, const std::function<bool(const std::string&)>&)>;
+
+  [[nodiscard]] std::string new_row_of(const Finding& finding, const RowsAsText& rows, Snapshot now) const;
   [[nodiscard]] pg::Report undisclosed(const char* sqlstate) const;
   [[nodiscard]] bool writer_may_see(catalog::Access access = catalog::Access::tables_or_view) const;
   [[nodiscard]] bool writer_acts_as_owner() const;
 
   Program& program_;
   Oid writer_;
+  int64 objections_ = 0;
+  std::vector<pg::Report> warnings_;  // for the first of them
 };
+
+// Counts the rejection too.
+[[noreturn]] void reject(const catalog::Rule& rule, const pg::Report& error);
 
 // As in (id, name)=(1, Ada).
 std::string as_key_and_values(const std::vector<std::string>& names, const Types& types, Row row);

@@ -11,12 +11,12 @@ using catalog::Circumstance;
 
 class ChangeJudge {
  public:
-  ChangeJudge(Program& program, Snapshot latest, const TestRun& run)
+  ChangeJudge(Program& program, Snapshot latest, TestRun& run)
       : transition_(*program.rule.transition), pattern_(program.denials[0].patterns[0]), latest_(latest), run_(run) {}
 
   void judge(const RowSource& changes) {
     changes([&](Row change) {
-      if (is_rejected(change)) pg::raise(run_.rejection(transition_.table->id, describe(change)));
+      if (is_rejected(change)) run_.object([&] { return run_.rejection(transition_.table->id, describe(change)); });
       return true;
     });
     leave_state();
@@ -73,20 +73,20 @@ class ChangeJudge {
   PatternProgram& pattern_;
   Snapshot latest_;
   Snapshot state_ = nullptr;
-  const TestRun& run_;
+  TestRun& run_;
 };
 
 }  // namespace
 
-uint64 judge_changes(Program& program, const RowSource& changes) {
+Verdict judge_changes(Program& program, const RowSource& changes) {
   const pg::Scratch scratch;
   Snapshot latest = pg::call(GetLatestSnapshot);
   const uint64 ended = latest->snapXactCompletionCount;
   latest = push_state(latest, after_current_command());
-  const TestRun run(program);
+  TestRun run(program);
   run.run([&] { ChangeJudge(program, latest, run).judge(changes); });
   pop_state();
-  return ended;
+  return {.ended = ended, .has_warned = run.has_warned()};
 }
 
 }  // namespace icsimp::enforce

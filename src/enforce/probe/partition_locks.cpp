@@ -29,26 +29,50 @@ void lock_or_give_up(Oid relation) {
   throw UserError("55P03", "a partition is in use");
 }
 
-PartitionPruneInfo* pruning_of(const Plan* node) {
+#if PG_VERSION_NUM < 180000
+PartitionPruneInfo* pruning_of(const PlannedStmt* /*plan*/, const Plan* node) {
   if (IsA(node, Append)) return castNode(Append, node)->part_prune_info;
   return IsA(node, MergeAppend) ? castNode(MergeAppend, node)->part_prune_info : nullptr;
 }
 
-// The executor chooses in the same way before it opens any branch.
-Bitmapset* chosen_branches(PlannedStmt* plan, Plan* fork, PartitionPruneInfo* pruning, ParamListInfo parameters) {
-  EState* state = CreateExecutorState();
-  MemoryContext outer = MemoryContextSwitchTo(state->es_query_cxt);
+Bitmapset* prune(EState* state, PlannedStmt* plan, Plan* fork, PartitionPruneInfo* pruning) {
 #if PG_VERSION_NUM < 160000
   ExecInitRangeTable(state, plan->rtable);
 #else
   ExecInitRangeTable(state, plan->rtable, plan->permInfos);
 #endif
-  state->es_param_list_info = parameters;
   PlanState* chooser = &makeNode(AppendState)->ps;
   chooser->plan = fork;
   chooser->state = state;
   Bitmapset* chosen = nullptr;
   ExecInitPartitionPruning(chooser, list_length(members_of(fork)), pruning, &chosen);
+  return chosen;
+}
+#else
+PartitionPruneInfo* pruning_of(const PlannedStmt* plan, const Plan* node) {
+  const int position = IsA(node, Append)        ? castNode(Append, node)->part_prune_index
+                       : IsA(node, MergeAppend) ? castNode(MergeAppend, node)->part_prune_index
+                                                : -1;
+  return position < 0 ? nullptr : static_cast<PartitionPruneInfo*>(list_nth(plan->partPruneInfos, position));
+}
+
+Bitmapset* prune(EState* state, PlannedStmt* plan, Plan* fork, PartitionPruneInfo* pruning) {
+  ExecInitRangeTable(state, plan->rtable, plan->permInfos, bms_copy(plan->unprunableRelids));
+  state->es_plannedstmt = plan;
+  state->es_part_prune_infos = lappend(NIL, pruning);
+  ExecDoInitialPruning(state);
+  if (static_cast<PartitionPruneState*>(linitial(state->es_part_prune_states))->do_initial_prune)
+    return static_cast<Bitmapset*>(linitial(state->es_part_prune_results));
+  return bms_add_range(nullptr, 0, list_length(members_of(fork)) - 1);
+}
+#endif
+
+// The executor chooses in the same way before it opens any branch.
+Bitmapset* chosen_branches(PlannedStmt* plan, Plan* fork, PartitionPruneInfo* pruning, ParamListInfo parameters) {
+  EState* state = CreateExecutorState();
+  MemoryContext outer = MemoryContextSwitchTo(state->es_query_cxt);
+  state->es_param_list_info = parameters;
+  Bitmapset* chosen = prune(state, plan, fork, pruning);
   MemoryContextSwitchTo(outer);
   chosen = bms_copy(chosen);
   ExecCloseRangeTableRelations(state);
@@ -104,7 +128,7 @@ void PlanReach::add(Plan* node, std::vector<Oid>& relations) {
   is_opaque_ = is_opaque_ || IsA(node, CustomScan) || IsA(node, ForeignScan);
   add(node->lefttree, relations);
   add(node->righttree, relations);
-  Fork fork{node, &relations == &always_ ? pruning_of(node) : nullptr, {}};
+  Fork fork{node, &relations == &always_ ? pruning_of(plan_, node) : nullptr, {}};
   for (Plan* member : pg::items<Plan>(members_of(node)))
     add(member, fork.pruning ? fork.branches.emplace_back() : relations);
   if (fork.pruning) forks_.push_back(std::move(fork));

@@ -122,6 +122,15 @@ bool has_node(const PlannedStmt* plan, const std::function<bool(const Plan*)>& t
   return found;
 }
 
+// The planner has had to use what it was told to avoid.
+bool has_disabled_node(const PlannedStmt* plan) {
+#if PG_VERSION_NUM < 180000
+  return plan->planTree->total_cost >= disable_cost;
+#else
+  return has_node(plan, [](const Plan* node) { return node->disabled_nodes > 0; });
+#endif
+}
+
 bool has_parameter(Node* node, void* context) {
   return node && (IsA(node, Param) || expression_tree_walker(node, pg::callback(has_parameter), context));
 }
@@ -186,7 +195,7 @@ PlannedStmt* plan(const Query* query, const std::string& sql, bool is_dry_run, R
     const Cost cost = planned->planTree->total_cost;
     // A dry run has the change's values as constants, so its keys look like ranges, but its estimates are good.
     const bool wins_tie = is_dry_run && best && widest_read(planned) == narrowest && cost < best->planTree->total_cost;
-    if (cost >= disable_cost || (widest_read(planned) >= narrowest && !wins_tie)) continue;
+    if (has_disabled_node(planned) || (widest_read(planned) >= narrowest && !wins_tie)) continue;
     best = planned;
     narrowest = widest_read(planned);
   }

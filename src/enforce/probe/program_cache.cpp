@@ -3,6 +3,8 @@
 #include "catalog/evaluation.h"
 #include "catalog/triggers.h"
 #include "enforce/log/options.h"
+#include "enforce/monitor/leniency.h"
+#include "enforce/monitor/warnings.h"
 
 extern "C" {
 #include <utils/inval.h>
@@ -48,7 +50,6 @@ void on_object_changed(Datum /*argument*/, int cache, uint32 hash) {
 }
 
 ProgramPtr compile(Oid view) {
-  catalog::refuse_write_by_rule();
   Changes changes;
   struct Watch {
     Changes* outer;
@@ -82,12 +83,22 @@ void watch_catalogs() {
   }
 }
 
+bool only_warns(Oid view) {
+  const auto cached = programs.find(view);
+  const bool is_known = cached != programs.end() && !cached->second->outdated;
+  return is_known ? cached->second->rule.only_warns() : catalog::only_warns(view);
+}
+
 ProgramPtr program_of(Oid view) {
   if (const auto cached = programs.find(view); cached != programs.end() && !cached->second->outdated) {
     return cached->second;
   }
   std::erase_if(programs, [](const auto& item) { return item.second->outdated; });
-  return compile(view);
+  catalog::refuse_write_by_rule();
+  if (!catalog::only_warns(view)) return compile(view);
+  ProgramPtr program;
+  if (!has_given_up(view)) try_leniently(view, [&] { program = compile(view); });
+  return program;
 }
 
 ProgramPtr locked_program_of(Oid view, Locks which) {

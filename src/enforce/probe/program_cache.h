@@ -7,10 +7,13 @@ namespace icsimp::enforce {
 
 void watch_catalogs();
 
-// Null when the relation is gone or is no constraint.
+// Null when the relation is gone or is no constraint, and for a rule that only warns and cannot be compiled now.
 ProgramPtr program_of(Oid view);
 
-// The same, with the tables locked for its tests.
+// Compiles nothing.
+bool only_warns(Oid view);
+
+// As program_of, with the tables locked for its tests.
 ProgramPtr locked_program_of(Oid view, Locks which);
 
 // The constraint that one of our triggers enforces, or InvalidOid.

@@ -3,6 +3,7 @@
 #include "catalog/circumstances.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/judge/transitions.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/writes/running_writes.h"
 #include "enforce/writes/statements.h"
 #include "pg/catalog.h"
@@ -127,6 +128,29 @@ void for_each_stored_row(Oid relation, const std::function<void(Row)>& action) {
   call(UnregisterSnapshot, now);
 }
 
+void judge_stored_rows(Tracker& tracker, Oid table, const std::vector<Oid>& relations, logic::Direction direction,
+                       int depth) {
+  if (!tracker.conclude_changes()) return;
+  const ProgramPtr program = tracker.known_program();
+  const catalog::WatchedTable& changes = program->rule.tables.front();
+  if (!changes.matters(direction) || std::ranges::count(changes.members, table) == 0) return;
+  const bool is_gained = direction == logic::Direction::gained;
+  for (const Oid relation : relations) {
+    // The server is about to refuse a child that has other columns.
+    std::optional<Feed> feed = program->feed_into(0, relation);
+    if (!feed || call(get_rel_relkind, relation) != RELKIND_RELATION) continue;
+    fill_half(*feed, !is_gained, {});
+    fill_circumstances(*feed, *program->rule.transition, !is_gained, is_gained);
+    set(*feed, Circumstance::trigger_depth, Int32GetDatum(depth));
+    judge_changes(*program, [&](const RowAction& action) {
+      for_each_stored_row(relation, [&](Row stored) {
+        fill_half(*feed, is_gained, stored);
+        action(feed->buffer.row());
+      });
+    });
+  }
+}
+
 }  // namespace
 
 void log_changed_row(Tracker& tracker, Feed& feed, Row old_row, Row new_row) {
@@ -149,25 +173,9 @@ void log_changed_row(Tracker& tracker, Feed& feed, Row old_row, Row new_row) {
 void judge_all_rows(Tracker& tracker, Oid table, const std::vector<Oid>& relations, logic::Direction direction,
                     int depth) {
   tracker.require_state_before(start_of_change());
-  if (!tracker.conclude_changes()) return;
-  const ProgramPtr program = tracker.known_program();
-  const catalog::WatchedTable& changes = program->rule.tables.front();
-  if (!changes.matters(direction) || std::ranges::count(changes.members, table) == 0) return;
-  const bool is_gained = direction == logic::Direction::gained;
-  for (const Oid relation : relations) {
-    // The server is about to refuse a child that has other columns.
-    std::optional<Feed> feed = program->feed_into(0, relation);
-    if (!feed || call(get_rel_relkind, relation) != RELKIND_RELATION) continue;
-    fill_half(*feed, !is_gained, {});
-    fill_circumstances(*feed, *program->rule.transition, !is_gained, is_gained);
-    set(*feed, Circumstance::trigger_depth, Int32GetDatum(depth));
-    judge_changes(*program, [&](const RowAction& action) {
-      for_each_stored_row(relation, [&](Row stored) {
-        fill_half(*feed, is_gained, stored);
-        action(feed->buffer.row());
-      });
-    });
-  }
+  ++usage_of(tracker.view()).checks;
+  tracker.check([&] { judge_stored_rows(tracker, table, relations, direction, depth); });
+  tell_number_of_warnings(tracker.view());
 }
 
 }  // namespace icsimp::enforce

@@ -1,6 +1,7 @@
 #include "enforce/writes/hooks.h"
 
 #include "enforce/commit/transaction.h"
+#include "enforce/writes/explained_times.h"
 #include "enforce/writes/foreign_writes.h"
 #include "enforce/writes/lost_state.h"
 #include "enforce/writes/row_triggers.h"
@@ -15,6 +16,7 @@ namespace icsimp::enforce {
 namespace {
 
 ExecutorStart_hook_type next_executor_start = nullptr;
+ExecutorFinish_hook_type next_executor_finish = nullptr;
 ExecutorEnd_hook_type next_executor_end = nullptr;
 ProcessUtility_hook_type next_process_utility = nullptr;
 
@@ -26,6 +28,19 @@ void start_executor(QueryDesc* query, int flags) {
   pg::entry([&] {
     open_write(query, query->estate->es_output_cid);
     shorten_row_triggers(query->estate);
+  });
+}
+
+// EXPLAIN ANALYZE prints between this and the executor's end, so there the verdict comes a moment sooner.
+void finish_executor(QueryDesc* query) {
+  (next_executor_finish ? next_executor_finish : standard_ExecutorFinish)(query);
+  if (query->instrument_options == 0 || !writes(query->plannedstmt)) return;
+  close_statement(query);
+  close_statement(query->estate->es_query_cxt);
+  pg::entry([&] {
+    const UsageByView before = own_usage();
+    pg::call(between_statements, Deferral::ask);
+    show_times_since(before, query->estate);
   });
 }
 
@@ -77,6 +92,7 @@ void end_subtransaction(SubXactEvent event, SubTransactionId ending, SubTransact
 
 void watch_statements() {
   next_executor_start = std::exchange(ExecutorStart_hook, start_executor);
+  next_executor_finish = std::exchange(ExecutorFinish_hook, finish_executor);
   next_executor_end = std::exchange(ExecutorEnd_hook, end_executor);
   next_process_utility = std::exchange(ProcessUtility_hook, process_utility);
   RegisterXactCallback(end_transaction, nullptr);

@@ -4,6 +4,7 @@
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
 #include "enforce/commit/transaction.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/changed_rows.h"
 #include "enforce/writes/running_writes.h"
@@ -36,6 +37,7 @@ void wait_for_turns(Oid table) {
   const std::vector<Oid> tables = tables_being_truncated(table);
   std::set<Oid> views;
   for (const Oid each : tables) std::ranges::copy(catalog::constraints_on(each), std::inserter(views, views.end()));
+  std::erase_if(views, only_warns);
   pg::TableLocks locks = catalog::turns_of(views);
   if (!pg::try_locks(locks)) return;
   for (const Oid each : tables) {
@@ -50,7 +52,7 @@ void before_truncate(Oid view, Oid table) {
   if (!OidIsValid(view)) return;
   lose_totals_of(table);
   if (is_whole_transaction(CMDTAG_TRUNCATE_TABLE) && !catalog::watches(view, table, catalog::Duty::deleted)) return;
-  if (!pg::holds(catalog::turns_of({view}).front())) wait_for_turns(table);
+  if (!only_warns(view) && !pg::holds(catalog::turns_of({view}).front())) wait_for_turns(table);
   if (pg::pages_of(table) == 0) return;
   Tracker* tracker = tracker_of(view);
   Program* program = tracker ? tracker->program() : nullptr;
@@ -73,10 +75,10 @@ void refuse_freezing_into_subquery(Tracker& tracker, Oid table) {
   if (!program || !program->rule.transition || !program->rule.declaration.events.inserts) return;
   const std::vector<Feed>& feeds = program->feeds_of(table);
   if (feeds.size() < 2 || feeds[0].table != 0) return;
-  throw UserError(
-      sqlstate::feature_not_supported,
-      "constraint \"" + program->rule.name + "\" cannot check COPY FREEZE into a table that its subqueries read",
-      "Leave FREEZE out.");
+  refuse(program->rule, UserError(sqlstate::feature_not_supported,
+                                  "constraint \"" + program->rule.name +
+                                      "\" cannot check COPY FREEZE into a table that its subqueries read",
+                                  "Leave FREEZE out."));
 }
 
 }  // namespace

@@ -2,8 +2,8 @@
 // as it was tested.
 #include "enforce/writes/row_pre_test.h"
 
-#include "catalog/evaluation.h"
 #include "enforce/judge/pre_test.h"
+#include "enforce/judge/rejection.h"
 #include "enforce/probe/partition_locks.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/row_triggers.h"
@@ -109,11 +109,10 @@ Row with_generated_columns(Relation relation, TupleTableSlot* slot, const Feed& 
 }
 
 // Returns false if it needs a partition that it cannot lock at once.
-bool test_row(const TriggerData& event, Locks which) {
-  catalog::refuse_write_by_rule();
+bool test_row(Tracker& tracker, const TriggerData& event, Locks which) {
   Relation relation = event.tg_relation;
-  const Oid view = view_of(*event.tg_trigger, RelationGetRelid(relation));
-  const ProgramPtr program = OidIsValid(view) ? locked_program_of(view, which) : nullptr;
+  const Oid view = tracker.view();
+  const ProgramPtr program = locked_program_of(view, which);
   if (!program || !program->rule.has_pre_tests()) return true;
   tested_rows.erase(view);
   const bool is_first_try = which != Locks::all;
@@ -142,15 +141,18 @@ bool test_row(const TriggerData& event, Locks which) {
   parameters.values()[2 * width] = ObjectIdGetDatum(RelationGetRelid(relation));
   parameters.values()[2 * width + 1] = PointerGetDatum(&event.tg_trigslot->tts_tid);
 
-  const RowChange change{feed.table, RelationGetRelid(relation), has_new,
-                         has_old,    parameters.row(),           !is_nested_write()};
+  const int operation = has_new && has_old ? TRIGGER_TYPE_UPDATE : has_new ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_DELETE;
+  const auto may_be_altered = [&] { return has_later_trigger(event, operation); };
+  const RowChange change{feed.table,       RelationGetRelid(relation), has_new,       has_old,
+                         parameters.row(), !is_nested_write(),         may_be_altered};
   PreTestResult result;
   if (!lock_partitions_as_needed(program->partitions_left_out(which), program->outdated,
                                  [&] { result = run_pre_tests(*program, change); })) {
     return false;
   }
-  const int operation = has_new && has_old ? TRIGGER_TYPE_UPDATE : has_new ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_DELETE;
-  if (result.rejection && !has_later_trigger(event, operation)) pg::raise(*result.rejection);
+  ++usage_of(view).checks;
+  if (result.rejection && !may_be_altered()) reject(program->rule, *result.rejection);
+  if (result.has_warned) tracker.note_warning_of_row();
   tested_rows[view] = {current_command(),
                        GetCurrentCommandId(false),
                        feed.table,
@@ -158,6 +160,15 @@ bool test_row(const TriggerData& event, Locks which) {
                        image_of(*program, feed, new_row),
                        std::move(result)};
   return true;
+}
+
+void before_row(const TriggerData& event) {
+  const Oid view = view_of(*event.tg_trigger, RelationGetRelid(event.tg_relation));
+  Tracker* tracker = OidIsValid(view) ? tracker_of(view) : nullptr;
+  if (!tracker) return;
+  tracker->check([&] {
+    if (!test_row(*tracker, event, Locks::all_but_partitions)) test_row(*tracker, event, Locks::all);
+  });
 }
 
 }  // namespace
@@ -169,7 +180,8 @@ uint64 match_with_pre_test(const Program& program, Feed& feed, Row old_row, Row 
   if (tested.command != current_command() || tested.table != feed.table) return 0;
   const bool has_same_new = tested.new_image == image_of(program, feed, new_row);
   const bool has_same_old = tested.old_image == image_of(program, feed, old_row);
-  if (tested.result.rejection && (new_row.values ? has_same_new : has_same_old)) pg::raise(*tested.result.rejection);
+  if (tested.result.rejection && (new_row.values ? has_same_new : has_same_old))
+    reject(program.rule, *tested.result.rejection);
   return has_same_new && has_same_old && tested.next_command == GetCurrentCommandId(false) ? tested.result.ended : 0;
 }
 
@@ -183,7 +195,6 @@ ICSIMP_FUNCTION(icsimp_before_row) {
   const icsimp::pg::Scratch scratch;
   // Gives the transaction its id, by which this command is remembered.
   icsimp::pg::call(GetTopTransactionId);
-  using icsimp::enforce::Locks;
-  if (!icsimp::enforce::test_row(*event, Locks::all_but_partitions)) icsimp::enforce::test_row(*event, Locks::all);
+  icsimp::enforce::before_row(*event);
   return PointerGetDatum(TRIGGER_FIRED_BY_UPDATE(event->tg_event) ? event->tg_newtuple : event->tg_trigtuple);
 }

@@ -3,6 +3,7 @@
 
 #include "enforce/commit/transaction.h"
 #include "enforce/probe/program_cache.h"
+#include "enforce/totals/pending_totals.h"
 #include "enforce/writes/changed_rows.h"
 #include "enforce/writes/row_pre_test.h"
 #include "enforce/writes/running_writes.h"
@@ -26,55 +27,61 @@ struct Watch {
   Oid view;
   Relation relation;
   MemoryContext statement_memory;
-  bool has_old;
-  bool has_new;
   Oid table;
   bool keeps_totals;
 };
 
 // `read` gives the old or the new row, with at least so many columns.
 template <typename Read>
-void log_change(const Watch& watch, const Read& read) {
+void log_change(const Watch& watch, bool has_old, bool has_new, const Read& read) {
   Tracker* tracker = tracker_of(watch.view);
   Program* program = tracker ? tracker->program() : nullptr;
+  if (!program && watch.keeps_totals) lose_totals(watch.view);
   if (!program) return;
   if (!watch.keeps_totals && is_inside_write() && is_noted_unchecked(running_write().start))
     tracker->note_checked(running_write().start);
   for (Feed& feed : program->feeds_of(RelationGetRelid(watch.relation))) {
     const std::size_t width = feed.columns.empty() ? 0 : std::ranges::max(feed.columns) + 1;
-    const Row old_row = watch.has_old ? read(false, width) : Row{};
-    const Row new_row = watch.has_new ? read(true, width) : Row{};
+    const Row old_row = has_old ? read(false, width) : Row{};
+    const Row new_row = has_new ? read(true, width) : Row{};
     if (program->rule.transition && feed.table == 0 && !watch.keeps_totals) {
-      note_writer(watch.statement_memory);
+      note_writer(program->rule, watch.statement_memory);
       log_changed_row(*tracker, feed, old_row, new_row);
       continue;
     }
-    if (watch.has_old && watch.has_new && !changes_feed(feed, watch.relation->rd_att, old_row, new_row)) continue;
+    if (has_old && has_new && !changes_feed(feed, watch.relation->rd_att, old_row, new_row)) continue;
 
     if (watch.keeps_totals) {
-      if (watch.has_old) count_in_totals(*program, feed, old_row, -1);
-      if (watch.has_new) count_in_totals(*program, feed, new_row, 1);
+      if (has_old) count_in_totals(*program, feed, old_row, -1);
+      if (has_new) count_in_totals(*program, feed, new_row, 1);
       continue;
     }
-    note_writer(watch.statement_memory);
+    note_writer(program->rule, watch.statement_memory);
     tracker->open(start_of_change());
     const catalog::WatchedTable& watched = program->rule.tables[feed.table];
     if (program->rule.has_pre_tests()) tracker->note_pre_test(match_with_pre_test(*program, feed, old_row, new_row));
-    if (watch.has_old && (watched.losses_matter || (watch.has_new && watched.updates_balance)))
+    if (has_old && (watched.losses_matter || (has_new && watched.updates_balance)))
       tracker->log(feed.table, logic::Direction::lost, feed.project(old_row));
-    if (watch.has_new && (watched.gains_matter || watched.gains_may_fail))
+    if (has_new && (watched.gains_matter || watched.gains_may_fail))
       tracker->log(feed.table, logic::Direction::gained, feed.project(new_row));
   }
 }
 
+// The context of a WHEN clause has the old row as its inner tuple, and the new one as its outer.
+void log_slots(const ExprState& condition, const ExprContext& context) {
+  TupleTableSlot* old_row = context.ecxt_innertuple;
+  TupleTableSlot* new_row = context.ecxt_outertuple;
+  log_change(*static_cast<Watch*>(condition.evalfunc_private), old_row != nullptr, new_row != nullptr,
+             [&](bool is_new, std::size_t width) {
+               TupleTableSlot* slot = is_new ? new_row : old_row;
+               if (static_cast<std::size_t>(slot->tts_nvalid) < width)
+                 call(slot_getsomeattrs, slot, static_cast<int>(width));
+               return Row{slot->tts_values, slot->tts_isnull};
+             });
+}
+
 Datum evaluate_directly(ExprState* state, ExprContext* context, bool* is_null) {
-  pg::entry([&] {
-    log_change(*static_cast<Watch*>(state->evalfunc_private), [&](bool is_new, std::size_t width) {
-      TupleTableSlot* slot = is_new ? context->ecxt_outertuple : context->ecxt_innertuple;
-      if (static_cast<std::size_t>(slot->tts_nvalid) < width) call(slot_getsomeattrs, slot, static_cast<int>(width));
-      return Row{slot->tts_values, slot->tts_isnull};
-    });
-  });
+  pg::entry([&] { log_slots(*state, *context); });
   *is_null = false;
   return BoolGetDatum(false);
 }
@@ -100,13 +107,34 @@ bool is_unrelated_update(Oid view, ResultRelInfo* target, EState* state) {
 }
 
 // In the statement's own copy. With no such trigger left, the server does not fetch the old row.
-void switch_off(TriggerDesc& triggers, int position) {
-  triggers.triggers[position].tgenabled = TRIGGER_DISABLED;
+void skip_updates(TriggerDesc& triggers, int position) {
+  triggers.triggers[position].tgtype &= ~TRIGGER_TYPE_UPDATE;
   triggers.trig_update_after_row =
       std::any_of(triggers.triggers, triggers.triggers + triggers.numtriggers, [](const Trigger& trigger) {
         return trigger.tgenabled != TRIGGER_DISABLED &&
                TRIGGER_TYPE_MATCHES(trigger.tgtype, TRIGGER_TYPE_ROW, TRIGGER_TYPE_AFTER, TRIGGER_TYPE_UPDATE);
       });
+}
+
+// InvalidOid unless it is one of ours.
+Oid view_logged_by(const ResultRelInfo& target, int position) {
+  const Trigger& trigger = target.ri_TrigDesc->triggers[position];
+  return is_logging_trigger(trigger) ? view_of(trigger, RelationGetRelid(target.ri_RelationDesc)) : InvalidOid;
+}
+
+void call_directly(EState* state, ResultRelInfo* target, int position, Oid view) {
+  const Oid table = RelationGetRelid(target->ri_RelationDesc);
+  const bool for_totals = keeps_totals(target->ri_TrigDesc->triggers[position], table);
+  const pg::InContext memory(state->es_query_cxt);
+  call([&] {
+    auto* watch = static_cast<Watch*>(palloc(sizeof(Watch)));
+    *watch = {view, target->ri_RelationDesc, state->es_query_cxt, table, for_totals};
+    ExprState* condition = makeNode(ExprState);
+    condition->flags = EEO_FLAG_IS_QUAL;
+    condition->evalfunc = evaluate_directly;
+    condition->evalfunc_private = watch;
+    target->ri_TrigWhenExprs[position] = condition;
+  });
 }
 
 // Called by hand, these functions would let a role probe tables that it cannot read.
@@ -139,8 +167,34 @@ bool is_in_when_clause() {
   return context && context->ecxt_per_tuple_memory == CurrentMemoryContext;
 }
 
-// The WHEN clause as written, for COPY, for rows routed to a partition, and in a session's first statement.
-Datum log_records(FunctionCallInfo fcinfo, bool has_old, bool has_new, bool for_totals = false) {
+bool is_only_call(const ExprState* condition, const Node* function) {
+  const auto* parts = condition ? reinterpret_cast<const List*>(condition->expr) : nullptr;
+  return parts && IsA(parts, List) && list_length(parts) == 1 && linitial(parts) == function;
+}
+
+// The WHEN clause as written runs for COPY, for rows routed to a partition, and in a session's first statement.
+// It finds its trigger, and has later rows skip it.
+Datum log_first_row(FunctionCallInfo fcinfo) {
+  if (!is_in_when_clause() || !fcinfo->flinfo) refuse_call();
+  EState* state = statement_of_trigger();
+  for (const List* targets : {state->es_tuple_routing_result_relations, state->es_opened_result_relations}) {
+    for (int i = list_length(targets) - 1; i >= 0; --i) {
+      auto* target = static_cast<ResultRelInfo*>(list_nth(targets, i));
+      for (int at = 0; target->ri_TrigDesc && at < target->ri_TrigDesc->numtriggers; ++at) {
+        if (!is_only_call(target->ri_TrigWhenExprs[at], fcinfo->flinfo->fn_expr)) continue;
+        const Oid view = view_logged_by(*target, at);
+        if (!OidIsValid(view)) refuse_call();
+        call_directly(state, target, at, view);
+        log_slots(*target->ri_TrigWhenExprs[at], *state->es_per_tuple_exprcontext);
+        return BoolGetDatum(false);
+      }
+    }
+  }
+  refuse_call();
+}
+
+// The same for the triggers of release 1.0, which pass their rows as arguments.
+Datum log_records(FunctionCallInfo fcinfo, bool has_old, bool has_new) {
   const int last = PG_NARGS() - 1;
   if (!is_trigger_row(fcinfo->flinfo->fn_expr, 1) || !is_trigger_row(fcinfo->flinfo->fn_expr, last)) {
     refuse_call();
@@ -154,13 +208,13 @@ Datum log_records(FunctionCallInfo fcinfo, bool has_old, bool has_new, bool for_
     }
     const pg::OpenRelation relation(table, AccessShareLock);
     watch = static_cast<Watch*>(call(MemoryContextAlloc, fcinfo->flinfo->fn_mcxt, sizeof(Watch)));
-    *watch = {PG_GETARG_OID(0), relation.get(), fcinfo->flinfo->fn_mcxt, has_old, has_new, table, for_totals};
+    *watch = {PG_GETARG_OID(0), relation.get(), fcinfo->flinfo->fn_mcxt, table, false};
     require_own_trigger(*watch);
     fcinfo->flinfo->fn_extra = watch;
   }
   const pg::OpenRelation relation(watch->table, NoLock);
   watch->relation = relation.get();
-  log_change(*watch, [&](bool is_new, std::size_t /*width*/) {
+  log_change(*watch, has_old, has_new, [&](bool is_new, std::size_t /*width*/) {
     return call([&] {
       HeapTupleData tuple{};
       tuple.t_data = PG_GETARG_HEAPTUPLEHEADER(is_new ? last : 1);
@@ -187,34 +241,12 @@ void shorten_row_triggers(EState* state) {
     auto* target = static_cast<ResultRelInfo*>(list_nth(state->es_opened_result_relations, i));
     for (int at = 0; target->ri_TrigDesc && at < target->ri_TrigDesc->numtriggers; ++at) {
       const Trigger& trigger = target->ri_TrigDesc->triggers[at];
-      const int events = trigger.tgtype & (TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE);
-      if (trigger.tgenabled == TRIGGER_DISABLED || !is_logging_trigger(trigger) || (events & (events - 1)) != 0 ||
-          target->ri_TrigWhenExprs[at])
-        continue;
-      const Oid table = RelationGetRelid(target->ri_RelationDesc);
-      const Oid view = view_of(trigger, table);
+      if (trigger.tgenabled == TRIGGER_DISABLED || target->ri_TrigWhenExprs[at]) continue;
+      const Oid view = view_logged_by(*target, at);
       if (!OidIsValid(view)) continue;
-      if (events == TRIGGER_TYPE_UPDATE && is_unrelated_update(view, target, state)) {
-        switch_off(*target->ri_TrigDesc, at);
-        continue;
-      }
-      const bool for_totals = keeps_totals(trigger, table);
-      const pg::InContext memory(state->es_query_cxt);
-      call([&] {
-        auto* watch = static_cast<Watch*>(palloc(sizeof(Watch)));
-        *watch = {view,
-                  target->ri_RelationDesc,
-                  state->es_query_cxt,
-                  events != TRIGGER_TYPE_INSERT,
-                  events != TRIGGER_TYPE_DELETE,
-                  table,
-                  for_totals};
-        ExprState* condition = makeNode(ExprState);
-        condition->flags = EEO_FLAG_IS_QUAL;
-        condition->evalfunc = evaluate_directly;
-        condition->evalfunc_private = watch;
-        target->ri_TrigWhenExprs[at] = condition;
-      });
+      if (TRIGGER_FOR_UPDATE(trigger.tgtype) && is_unrelated_update(view, target, state))
+        skip_updates(*target->ri_TrigDesc, at);
+      call_directly(state, target, at, view);
     }
   }
 }
@@ -227,9 +259,7 @@ ICSIMP_FUNCTION(icsimp_updated) { return icsimp::enforce::log_records(fcinfo, tr
 
 ICSIMP_FUNCTION(icsimp_deleted) { return icsimp::enforce::log_records(fcinfo, true, false); }
 
-ICSIMP_FUNCTION(icsimp_added) { return icsimp::enforce::log_records(fcinfo, false, true, true); }
-ICSIMP_FUNCTION(icsimp_moved) { return icsimp::enforce::log_records(fcinfo, true, true, true); }
-ICSIMP_FUNCTION(icsimp_subtracted) { return icsimp::enforce::log_records(fcinfo, true, false, true); }
+ICSIMP_FUNCTION(icsimp_written) { return icsimp::enforce::log_first_row(fcinfo); }
 
 // The body of the triggers whose work is done elsewhere.
 ICSIMP_FUNCTION(icsimp_do_nothing) {

@@ -4,7 +4,7 @@
 
 namespace icsimp::enforce {
 
-// The server compiles a trigger's WHEN clause anew for each statement, and hands it a copy of the whole row.
+// The server compiles a trigger's WHEN clause anew for each statement.
 // This puts a direct call in the place of ours, or nothing where an update assigns no column that the rule reads.
 void shorten_row_triggers(EState* state);
 

@@ -3,6 +3,7 @@
 #include "catalog/evaluation.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/commit/vouching.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/writes/running_writes.h"
 #include "pg/nodes.h"
 
@@ -53,10 +54,9 @@ const PlannedStmt* outermost_write() {
   return writes(statement) ? statement : nullptr;
 }
 
-// COPY and TRUNCATE do not record their command. The outermost snapshot has it, unless a function runs them.
+// COPY and TRUNCATE do not record their command. The portal's snapshot has it, unless a function runs them.
 CommandId start_of_utility() {
-  Snapshot outermost = GetOldestSnapshot();
-  return outermost_write() && outermost ? outermost->curcid : InvalidCommandId;
+  return outermost_write() && ActivePortal->portalSnapshot ? ActivePortal->portalSnapshot->curcid : InvalidCommandId;
 }
 
 Oid target_of(EState* state) {
@@ -130,11 +130,11 @@ bool is_whole_transaction(CommandTag statement) {
 
 RunningWrite running_write() { return {open_statements.back().identity, open_statements.back().start}; }
 
-void note_writer(MemoryContext statement_memory) {
+void note_writer(const catalog::Rule& rule, MemoryContext statement_memory) {
   if (unprepared_freeze) {
-    throw UserError(sqlstate::not_in_prerequisite_state,
-                    "cannot check a COPY FREEZE that was running before icsimp was loaded",
-                    "Run the transaction again.");
+    refuse(rule, UserError(sqlstate::not_in_prerequisite_state,
+                           "cannot check a COPY FREEZE that was running before icsimp was loaded",
+                           "Run the transaction again."));
   }
   if (!open_statements.empty()) return;
   close_when_freed(statement_memory);

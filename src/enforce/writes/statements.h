@@ -28,7 +28,7 @@ struct RunningWrite {
 RunningWrite running_write();
 
 // A row is being written by the statement that owns this memory.
-void note_writer(MemoryContext statement_memory);
+void note_writer(const catalog::Rule& rule, MemoryContext statement_memory);
 
 // For DDL that moves rows. `statement` is any address that names it.
 void begin_statement(const void* statement);

@@ -74,6 +74,7 @@ class Identifier {
       const bool is_key = of.in_key && !roles_.is_supplier(source.alias);
       std::ranges::copy(is_key ? Exprs{value} : roles_.identifying_parts(value), std::back_inserter(values));
     }
+    std::ranges::copy(roles_.identifying_parts(Roles::generated_columns_of(source.alias)), std::back_inserter(values));
     return values;
   }
 

@@ -5,9 +5,13 @@
 namespace icsimp::logic {
 namespace {
 
+constexpr const char* generated_name = "_generated";
+
 // The column of which `expr` is the whole or a fixed part, or null.
 Expr root_of_part(const Expr& expr) {
   if (expr->kind == Kind::column) return expr;
+  if (const Aliases read = expr->is_generated ? free_aliases(expr) : Aliases(); read.size() == 1)
+    return Roles::generated_columns_of(*read.begin());
   if (expr->kind == Kind::is_null)
     return expr->args[0]->kind == Kind::column && expr->args[0]->type->has_parts ? expr->args[0] : nullptr;
   const bool asks_of_part =
@@ -50,12 +54,18 @@ Roles::Roles(const Query& denial, const Measures& measures) : measures_(measures
   }
 }
 
+Expr Roles::generated_columns_of(const std::string& alias) { return column(alias, generated_name, boolean_type()); }
+
 void Roles::note(const Expr& reference, Role role) {
   const Expr column = root_of_part(reference);
+  const auto source = sources_.find(column->alias);
+  if (column->text == generated_name && (source == sources_.end() || !source->second->table)) {
+    for (const Expr& operand : operands_of(reference)) read(operand, role);
+    return;
+  }
   if (role == Role::tested && measured_ && !measured_->contains(column->alias)) role = Role::chooses;
   if (!roles_[name_of(column)][reference].insert(role).second) return;
 
-  const auto source = sources_.find(column->alias);
   if (source == sources_.end() || !source->second->query) return;
   const Query& query = *source->second->query;
   const auto position = std::ranges::find(query.outputs, column->text, &Output::name) - query.outputs.begin();
@@ -163,7 +173,8 @@ void Roles::add_lookups(const Block& block) {
 
 bool Roles::claim_supplier(const Source& source) {
   std::set<Expr> own;
-  bool supplies = false;
+  if (!identifying_parts(generated_columns_of(source.alias)).empty()) return false;
+  bool supplies = supplies_a_side(generated_columns_of(source.alias));
   for (const Column& of : source.table->columns) {
     const Expr column = column_of(source.alias, of);
     supplies = supplies || supplies_a_side(column);
@@ -208,7 +219,8 @@ Exprs Roles::identifying_parts(const Expr& column) const {
       if (identifies(part) && !tests_a_side) parts.push_back(part);
     }
     // A test for NULL reads the whole value, unless it only makes way for a test of a part.
-    if (found->second.size() == 1 && parts.size() == 1 && parts[0]->kind == Kind::is_null) return {column};
+    if (found->second.size() == 1 && parts.size() == 1 && parts[0]->kind == Kind::is_null && !parts[0]->is_generated)
+      return {column};
   }
   return parts;
 }

@@ -16,6 +16,8 @@ class Roles {
  public:
   Roles(const Query& denial, const Measures& measures);
 
+  // Stands for a column whose parts are the table's virtual columns.
+  static Expr generated_columns_of(const std::string& alias);
   // The column itself, or the parts of it that identify, or nothing.
   [[nodiscard]] Exprs identifying_parts(const Expr& column) const;
   // Whether it is compared with a measure, or looks up what is.

@@ -107,6 +107,7 @@ struct Node {
   bool may_be_redefined = false;  // DDL that locks no table can change its value
   bool picks_a_row = false;       // min() or max(): an equality with it finds the first or the last
   bool coalesces = false;         // it is COALESCE of its arguments
+  bool is_generated = false;      // the formula of a virtual column, which identifies as a stored one would
   bool is_lossless_cast = false;  // of args[0], whose values it keeps apart
   bool returns_set = false;       // here or in an argument
   bool may_fail = false;          // on some values, as a division or a cast does; here or in an argument
