@@ -135,11 +135,15 @@ logic::Expr Reader::read_constant(Const* node, Scope& scope) {
 logic::Expr Reader::read_scalar(Node* node, Scope& scope) {
   const logic::Operation operation = call(operation_of, node);
   Node* container = call(container_of, node);
+  const bool searches = call(is_searching_call, node);
   List* operands = operation != logic::Operation::none ? castNode(OpExpr, node)->args
                    : container                         ? call(lappend, NIL, container)
-                                                       : NIL;
+                   : searches ? call([&] { return list_truncate(list_copy(castNode(FuncExpr, node)->args), 2); })
+                              : NIL;
   logic::Node read = read_opaque(node, scope, operands);
-  if (operands != NIL) read.kind = container ? Kind::field : Kind::arithmetic;
+  if (operands != NIL && !searches) read.kind = container ? Kind::field : Kind::arithmetic;
+  read.searches = searches;
+  read.period = read_period(node);
   read.operation = operation;
   read.number = number_of(node);
   read.is_lossless_cast = call(is_lossless_cast_of_column, node);
@@ -235,6 +239,7 @@ logic::Expr Reader::read_operator(OpExpr* node, Scope& scope) {
   if (IsA(node, OpExpr) && node->opfuncid == F_BOOLEQ && logic::is_truth(read.args[0], true)) return read.args[1];
   read.kind = Kind::comparison;
   read.op = op;
+  read.period = read_period(as_node(node));
   if (IsA(node, DistinctExpr)) {
     read.op.sql = "IS DISTINCT FROM";
     read.op.relation = logic::Relation::distinct;

@@ -98,6 +98,7 @@ class Reader {
   logic::Expr read_around_measure(Node* node, Scope& scope);
   logic::Expr read_list_test(ScalarArrayOpExpr* node, Scope& scope);
   logic::QueryPtr read_measured_rows(RangeTblEntry* values, Scope& scope);
+  std::shared_ptr<const logic::Period> read_period(Node* node);
   logic::Expr read_coalesce(Node* node, Scope& scope);
   bool is_repeatable(Node* node);
   logic::Node read_opaque(Node* node, Scope& scope, List* arguments = NIL);

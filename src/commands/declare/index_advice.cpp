@@ -2,17 +2,13 @@
 
 #include "catalog/evaluation.h"
 #include "commands/declare/crowded_groups.h"
+#include "commands/declare/indexes.h"
 #include "enforce/probe/program.h"
-#include "logic/emit/access.h"
 #include "logic/emit/print_sql.h"
 #include "pg/catalog.h"
-#include "pg/nodes.h"
-#include "pg/settings.h"
 
 extern "C" {
 #include <catalog/pg_am.h>
-#include <commands/defrem.h>
-#include <utils/ruleutils.h>
 }
 
 namespace icsimp::commands {
@@ -25,118 +21,119 @@ constexpr BlockNumber large_table_pages = 64;
 
 struct WantedIndex {
   Oid target;
-  std::string method;
-  std::vector<std::string> keys;
-  std::string predicate;
+  IndexShape shape;
   std::string reason;
-  std::set<Oid> in_use;  // by the plan of the test
+  bool needs_all_keys = false;  // and not only one to start with
 };
 
-std::string method_for(const logic::Access::Key& key) {
-  const Oid type = key.value->type->id;
-  if (key.op.family != 0) {
-    return call(GetDefaultOpClass, type, BTREE_AM_OID) != InvalidOid ? "btree" : "";
+using Reads = std::vector<enforce::TableRead>;
+
+bool is_unstable(const logic::Expr& expr) { return logic::has_node(expr, &logic::Node::is_unstable); }
+
+// No index can hold what depends on the clock or on settings.
+std::vector<logic::Access> indexable_accesses(const logic::Query& query, bool only_large) {
+  std::vector<logic::Access> accesses = logic::accesses_of(query);
+  for (logic::Access& access : accesses) {
+    std::erase_if(access.keys, [](const logic::Access::Key& key) { return is_unstable(key.value); });
+    std::erase_if(access.searches,
+                  [](const logic::Access::Key& key) { return is_unstable(key.value) || !index_for(key); });
+    if (std::ranges::any_of(access.filters, is_unstable)) access.keys.clear();
   }
-  for (const auto& [method, name] : {std::pair{GIN_AM_OID, "gin"}, std::pair{GIST_AM_OID, "gist"}}) {
-    const Oid operator_class = call(GetDefaultOpClass, type, method);
-    if (!OidIsValid(operator_class)) continue;
-    if (key.op.id == 0 || call(op_in_opfamily, key.op.id, call(get_opclass_family, operator_class))) return name;
-  }
-  return "";
-}
-
-std::string without_aliases(const logic::Expr& value) {
-  return logic::to_sql(logic::Rewrite{.on_expr = [](const logic::Expr& expr) {
-    return expr->kind == logic::Kind::column ? logic::constant(expr->text, expr->type) : nullptr;
-  }}(value));
-}
-
-std::string key_sql(const logic::Access::Key& key) {
-  // A relabel can change the operator class, as from citext to text.
-  const logic::Expr& core = logic::without_relabel(key.value);
-  const logic::Expr& value = key.op.family == 0 || key.op.agrees_with(core->type->equality) ? core : key.value;
-  return value->kind == logic::Kind::column ? value->text : "(" + without_aliases(value) + ")";
-}
-
-std::string join(const std::vector<std::string>& parts) {
-  std::string text;
-  for (const std::string& part : parts) text += (text.empty() ? "" : ", ") + part;
-  return text;
-}
-
-// Whether an index already starts with one of the keys. A partial one counts if one is wanted, or the plan uses it.
-bool has_index(const WantedIndex& wanted) {
-  const pg::OpenRelation table(wanted.target, AccessShareLock);
-  return std::ranges::any_of(pg::oids(call(RelationGetIndexList, table.get())), [&](Oid id) {
-    const pg::OpenRelation index(id, AccessShareLock);
-    if (!index->rd_index->indisvalid ||
-        (call(RelationGetIndexPredicate, index.get()) != NIL && wanted.predicate.empty() &&
-         !wanted.in_use.contains(id)) ||
-        wanted.method != call(get_am_name, index->rd_rel->relam)) {
-      return false;
-    }
-    std::string first;
-    pg::with_plain_syntax([&] {
-      first = call([&] {
-        return TextDatumGetCString(
-            DirectFunctionCall3(pg_get_indexdef_ext, ObjectIdGetDatum(id), Int32GetDatum(1), BoolGetDatum(false)));
-      });
-    });
-    const auto bare = [](std::string text) {
-      std::erase_if(text, [](char c) { return c == '(' || c == ')'; });
-      return text;
-    };
-    return std::ranges::any_of(wanted.keys, [&](const std::string& key) { return bare(key) == bare(first); });
+  std::erase_if(accesses, [&](const logic::Access& access) {
+    if (access.keys.empty() && access.searches.empty()) return true;
+    BlockNumber pages = 0;
+    for (const Oid member : pg::family_of(access.table->id, AccessShareLock)) pages += pg::pages_of(member);
+    return only_large && pages < large_table_pages;
   });
+  return accesses;
+}
+
+bool has_equalities(const logic::Access& access) {
+  return !access.keys.empty() && access.keys[0].op.relation == logic::Relation::equal;
+}
+
+bool is_column(const logic::Access::Key& key) { return logic::without_relabel(key.value)->kind == logic::Kind::column; }
+
+bool leaves_many_rows(const logic::Access& access, const std::vector<logic::Access::Key>& keys) {
+  logic::Exprs values;
+  for (const logic::Access::Key& key : keys) values.push_back(key.value);
+  return access.filters.empty() && is_crowded(logic::table_source(access.alias, access.table), values);
+}
+
+std::optional<IndexShape> index_on_keys(const logic::Access& access) {
+  std::optional<IndexShape> index = access.keys.empty() ? std::nullopt : index_for(access.keys[0]);
+  if (!index) return index;
+  for (std::size_t i = 1; i < access.keys.size(); ++i) index->keys.push_back(key_sql(access.keys[i]));
+  if (!access.filters.empty()) index->predicate = " WHERE " + without_aliases(logic::all_of(access.filters));
+  return index;
+}
+
+// Where equalities on columns leave many rows, or there are none: an index for an overlap, or for an expression.
+std::optional<IndexShape> sharper_index(const logic::Access& access) {
+  const auto search = std::ranges::find(access.searches, 0U, [](const auto& key) { return key.op.family; });
+  if (!has_equalities(access))
+    return access.searches.empty() ? std::nullopt
+                                   : index_for(search == access.searches.end() ? access.searches[0] : *search);
+  if (search != access.searches.end() && leaves_many_rows(access, access.keys)) {
+    IndexShape index = index_for(*search).value();
+    lead_with(access.keys, index);
+    return index;
+  }
+  logic::Access sorted = access;
+  const auto expressions = std::ranges::stable_partition(sorted.keys, is_column);
+  const std::vector columns(sorted.keys.begin(), expressions.begin());
+  if (columns.empty() || expressions.empty() || !leaves_many_rows(access, columns)) return std::nullopt;
+  return index_on_keys(sorted);
 }
 
 // The server prints an expression in its own way, so has_index may not recognise it.
-bool starts_with_expression(Oid index) {
-  return pg::OpenRelation(index, AccessShareLock)->rd_index->indkey.values[0] == 0;
+bool has_expression(Oid index_id, int leading_keys) {
+  const pg::OpenRelation index(index_id, AccessShareLock);
+  const int16* keys = index->rd_index->indkey.values;
+  return std::count(keys, keys + std::min<int>(leading_keys, index->rd_index->indnkeyatts), 0) > 0;
+}
+
+bool is_served(const enforce::TableRead& read, const IndexShape& sharper) {
+  if (read.extent == enforce::Extent::whole) return false;
+  if (sharper.method != "btree") return pg::OpenRelation(read.index, AccessShareLock)->rd_rel->relam != BTREE_AM_OID;
+  return sharper.keys.back().starts_with('(') && has_expression(read.index, INDEX_MAX_KEYS);
 }
 
 // The planner decides whether an index is missing, so partial and expression indexes count.
 void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large,
                std::vector<WantedIndex>& wanted) {
   const logic::Query query = test.final_query();
-  std::vector<logic::Access> accesses = logic::accesses_of(query);
-  // No index can hold what depends on the clock or on settings.
-  const auto is_unstable = [](const logic::Expr& expr) { return logic::has_node(expr, &logic::Node::is_unstable); };
-  for (logic::Access& access : accesses) {
-    std::erase_if(access.keys, [&](const logic::Access::Key& key) { return is_unstable(key.value); });
-    if (std::ranges::any_of(access.filters, is_unstable)) access.keys.clear();
-  }
-  std::erase_if(accesses, [&](const logic::Access& access) {
-    if (access.keys.empty()) return true;
-    BlockNumber pages = 0;
-    for (const Oid member : pg::family_of(access.table->id, AccessShareLock)) pages += pg::pages_of(member);
-    return only_large && pages < large_table_pages;
-  });
+  const std::vector<logic::Access> accesses = indexable_accesses(query, only_large);
   if (accesses.empty()) return;
 
   const pg::Scratch scratch;
-  const std::vector<enforce::TableRead> reads =
+  const Reads reads =
       enforce::reads_of(enforce::plan(logic::to_sql(query), test.parameters(), enforce::Reach::indexes_at_any_cost));
+  std::set<Oid> in_use;
+  for (const enforce::TableRead& read : reads) in_use.insert(read.index);
   const auto is_poor = [&](const enforce::TableRead& read) {
     const auto access = std::ranges::find(accesses, read.table->eref->aliasname, &logic::Access::alias);
-    const bool wants_key = access != accesses.end() && access->keys[0].op.relation == logic::Relation::equal;
+    const bool wants_key = access != accesses.end() && has_equalities(*access);
     return read.extent > (wants_key ? enforce::Extent::key : enforce::Extent::range);
   };
-  if (std::ranges::none_of(reads, is_poor)) return;
   // One missing index can turn the plan round, and so hide the need for another.
+  const bool has_poor_read = std::ranges::any_of(reads, is_poor);
   for (const logic::Access& access : accesses) {
-    WantedIndex index{access.table->id, method_for(access.keys[0]), {}, "", reason, {}};
-    if (!access.filters.empty()) index.predicate = " WHERE " + without_aliases(logic::all_of(access.filters));
-    for (const logic::Access::Key& key : access.keys) index.keys.push_back(key_sql(key));
-    for (const enforce::TableRead& read : reads) index.in_use.insert(read.index);
+    const std::optional<IndexShape> sharper = sharper_index(access);
+    const std::optional<IndexShape> index = sharper ? sharper : has_poor_read ? index_on_keys(access) : std::nullopt;
     for (const enforce::TableRead& read : reads) {
-      if (index.method.empty() || access.alias != read.table->eref->aliasname) continue;
+      if (!index || access.alias != read.table->eref->aliasname) continue;
+      const Oid table = read.table->relid;
+      const bool is_entered_otherwise =
+          !has_equalities(access) && !has_poor_read && read.extent == enforce::Extent::key;
+      const Match match = sharper && (index->method != "btree" || index->keys.size() > 1) ? Match::has_last_key
+                                                                                          : Match::starts_with_any_key;
+      if (sharper ? is_entered_otherwise || is_served(read, *index) : !is_poor(read) && has_expression(read.index, 1))
+        continue;
+      if (has_index(table, *index, match, in_use)) continue;
       // An index on a partitioned table covers its partitions, but each inheritance child needs its own.
-      const bool is_partition = call(get_rel_relispartition, read.table->relid);
-      index.target = read.table->relid;
-      if (has_index(index) || (!is_poor(read) && starts_with_expression(read.index))) continue;
-      if (is_partition) index.target = access.table->id;
-      wanted.push_back(index);
+      wanted.push_back(
+          {call(get_rel_relispartition, table) ? access.table->id : table, *index, reason, sharper.has_value()});
     }
   }
 }
@@ -160,31 +157,34 @@ std::vector<IndexAdvice> advise(const catalog::Rule& rule, bool only_large) {
         if (pattern.values_query) advise_on(*pattern.values_query, reason, only_large, wanted);
         for (const EdgeIndex& index : indexes_into_groups(pattern)) {
           const std::string statement =
-              "CREATE INDEX ON " + pg::qualified_name(index.table) + " (" + join(index.columns) + ")";
+              "CREATE INDEX ON " + pg::qualified_name(index.table) + " (" + comma_separated(index.columns) + ")";
           if (std::ranges::count(advice, statement, &IndexAdvice::statement) > 0) continue;
           covered.insert({index.table, "btree", index.columns[0]});
           advice.push_back({index.table, statement,
                             reason + " reads a large group of " + pg::quoted(pg::relation_name(index.table)) +
-                                ", unless it can look it up by " + join(index.columns) + "."});
+                                ", unless it can look it up by " + comma_separated(index.columns) + "."});
         }
       }
     }
   });
 
   // Fewest keys first, since an index that starts with any one key of a lookup serves it.
-  std::ranges::stable_sort(wanted, {}, [](const WantedIndex& index) { return index.keys.size(); });
+  std::ranges::stable_sort(wanted, {},
+                           [](const WantedIndex& index) { return index.needs_all_keys ? 0 : index.shape.keys.size(); });
   for (const WantedIndex& index : wanted) {
+    const IndexShape& shape = index.shape;
     const auto is_covered = [&](const std::string& key) {
-      return covered.contains({index.target, index.method, key + index.predicate});
+      return covered.contains({index.target, shape.method, key + shape.predicate});
     };
-    if (std::ranges::any_of(index.keys, is_covered)) continue;
-    covered.insert({index.target, index.method, index.keys[0] + index.predicate});
-    const std::string method = index.method == "btree" ? "" : " USING " + index.method;
-    advice.push_back(
-        {index.target,
-         "CREATE INDEX ON " + pg::qualified_name(index.target) + method + " (" + join(index.keys) + ")" +
-             index.predicate,
-         index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " + join(index.keys) + "."});
+    const std::string statement = creation_sql(index.target, shape);
+    const bool is_needless = index.needs_all_keys && shape.keys.size() > 1
+                                 ? std::ranges::count(advice, statement, &IndexAdvice::statement) > 0
+                                 : std::ranges::any_of(shape.keys, is_covered);
+    if (is_needless) continue;
+    covered.insert({index.target, shape.method, shape.keys[0] + shape.predicate});
+    advice.push_back({index.target, statement,
+                      index.reason + " looks up " + pg::quoted(pg::relation_name(index.target)) + " by " +
+                          comma_separated(shape.keys) + "."});
   }
   return advice;
 }

@@ -131,6 +131,22 @@ bool has_disabled_node(const PlannedStmt* plan) {
 #endif
 }
 
+bool is_gin(Oid index) {
+  return OidIsValid(index) && pg::OpenRelation(index, AccessShareLock)->rd_rel->relam == GIN_AM_OID;
+}
+
+bool uses_gin(const PlannedStmt* plan) { return std::ranges::any_of(reads_of(plan), is_gin, &TableRead::index); }
+
+// Only a bitmap scan can use a GIN index. That is worth a second plan where the first expects to read many rows.
+bool may_gain_by_gin(const PlannedStmt* plan) {
+  constexpr double cost_of_few_rows = 10;
+  return plan->planTree->total_cost > cost_of_few_rows &&
+         std::ranges::any_of(reads_of(plan), [](const TableRead& read) {
+           const pg::OpenRelation table(read.table->relid, NoLock);
+           return std::ranges::any_of(pg::oids(call(RelationGetIndexList, table.get())), is_gin);
+         });
+}
+
 bool has_parameter(Node* node, void* context) {
   return node && (IsA(node, Param) || expression_tree_walker(node, pg::callback(has_parameter), context));
 }
@@ -190,11 +206,12 @@ PlannedStmt* plan(const Query* query, const std::string& sql, bool is_dry_run, R
   PlannedStmt* best = nullptr;
   Extent narrowest = Extent::whole;
   for (const Access access : {Access::index_scans, Access::any_index}) {
-    if (reach != Reach::near_change || narrowest == Extent::key) break;
+    if (reach != Reach::near_change || (narrowest == Extent::key && !may_gain_by_gin(best))) break;
     PlannedStmt* planned = plan_with(query, sql, access);
     const Cost cost = planned->planTree->total_cost;
     // A dry run has the change's values as constants, so its keys look like ranges, but its estimates are good.
-    const bool wins_tie = is_dry_run && best && widest_read(planned) == narrowest && cost < best->planTree->total_cost;
+    const bool wins_tie = (is_dry_run || uses_gin(planned)) && best && widest_read(planned) == narrowest &&
+                          cost < best->planTree->total_cost;
     if (has_disabled_node(planned) || (widest_read(planned) >= narrowest && !wins_tie)) continue;
     best = planned;
     narrowest = widest_read(planned);

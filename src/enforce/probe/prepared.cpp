@@ -6,6 +6,7 @@
 #include "enforce/log/options.h"
 #include "enforce/probe/partition_locks.h"
 #include "logic/simplify/focus.h"
+#include "logic/simplify/periods.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/settings.h"
@@ -78,7 +79,8 @@ Prepared::Prepared(Prepared&&) noexcept = default;
 Prepared::~Prepared() = default;
 
 logic::Query Prepared::final_query(const std::vector<bool>& nulls) const {
-  return reach_ == Reach::everything ? query_ : logic::focus(logic::assume_nulls(query_, nulls));
+  if (reach_ == Reach::everything) return query_;
+  return logic::with_periods_bounded(logic::focus(logic::assume_nulls(query_, nulls)));
 }
 
 logic::Query Prepared::final_query() const { return final_query(std::vector<bool>(parameters_.size())); }

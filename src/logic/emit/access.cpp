@@ -30,7 +30,7 @@ class AccessFinder {
       const bool follows = !source.table && !overlap(needed, unknown_) &&
                            (!needed.empty() || source.kind == From::self || contains(source, Kind::parameter));
       if (keys.empty() && !follows) continue;
-      if (source.table) found_.push_back(access_to(source, keys));
+      if (source.table) found_.emplace_back(access_to(source, keys)).searches = searches_of(source.alias);
       for (const std::string& alias : own) unknown_.erase(alias);
       return true;
     }
@@ -75,20 +75,45 @@ class AccessFinder {
     return keys;
   }
 
-  [[nodiscard]] std::vector<Access::Key> other_keys(const std::string& alias) const {
+  [[nodiscard]] std::vector<Access::Key> comparisons_of(const std::string& alias) const {
+    std::vector<Access::Key> keys;
     for (const Expr& condition : block_.conditions) {
-      if (condition->kind == Kind::contains && is_over(condition->args[1], {alias})) {
-        return {{condition->args[1], condition->op}};
-      }
+      if (condition->kind == Kind::contains && is_over(condition->args[1], {alias}))
+        keys.push_back({condition->args[1], condition->op});
       const Relation relation = condition->op.relation;
-      if (condition->kind != Kind::comparison || relation == Relation::unequal || relation == Relation::distinct)
+      if ((condition->kind != Kind::comparison && !condition->searches) || relation == Relation::unequal ||
+          relation == Relation::distinct)
         continue;
       for (std::size_t side = 0; side < 2; ++side) {
         if (is_over(condition->args[side], {alias}) && is_known(condition->args[1 - side]))
-          return {{condition->args[side], condition->op}};
+          keys.push_back({condition->args[side], condition->op, side == 1});
       }
     }
-    return {};
+    return keys;
+  }
+
+  [[nodiscard]] std::vector<Access::Key> other_keys(const std::string& alias) const {
+    std::vector<Access::Key> keys = comparisons_of(alias);
+    keys.resize(std::min<std::size_t>(keys.size(), 1));
+    return keys;
+  }
+
+  [[nodiscard]] std::vector<Access::Key> searches_of(const std::string& alias) const {
+    const std::vector<Access::Key> keys = comparisons_of(alias);
+    const auto is_bound = [](const Access::Key& key, Relation strict, Relation loose) {
+      const Relation relation = key.is_on_the_right ? mirrored(key.op.relation) : key.op.relation;
+      return relation == strict || relation == loose;
+    };
+    std::vector<Access::Key> searches;
+    std::ranges::copy_if(keys, std::back_inserter(searches), [&](const Access::Key& key) {
+      const auto is_upper_bound = [&](const Access::Key& other) {
+        return is_bound(other, Relation::less, Relation::less_equal) && are_alike(key.value, other.value);
+      };
+      const bool has_both_bounds =
+          is_bound(key, Relation::greater, Relation::greater_equal) && std::ranges::any_of(keys, is_upper_bound);
+      return !key.value->is_implied && (key.op.relation == Relation::other || has_both_bounds);
+    });
+    return searches;
   }
 
   const Block& block_;

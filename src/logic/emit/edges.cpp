@@ -47,6 +47,13 @@ void add_edges(const Query& query, const Source& table, std::vector<Edge>& edges
   }
   Exprs lasts = query.from.sources.size() == 1 ? extremes_of(query) : Exprs();
   if (query.limit && !query.order.empty() && query.order[0].value->alias == table.alias) lasts = {query.order[0].value};
+  // An overlap or a containment decides there, and a bound beside it is only the order of a pair.
+  const auto is_search = [&](const Expr& condition) {
+    return (condition->searches ||
+            (condition->kind == Kind::comparison && condition->op.relation == Relation::other)) &&
+           free_aliases(condition).contains(table.alias) && contains(condition, Kind::parameter);
+  };
+  if (std::ranges::any_of(query.from.conditions, is_search)) bounded.clear();
   if (lasts.empty()) lasts = {bounded.size() == 1 ? bounded[0] : nullptr};
   for (const Expr& last : keys.empty() ? Exprs() : lasts) edges.push_back({table, keys, last});
 }

@@ -84,6 +84,17 @@ struct ListTest {
   bool needs_all = false;
 };
 
+// What a test implies of a column, args[`column`], in a form that a B-tree serves. In both bounds, {0} is what the
+// column is tested against: the range that holds it, or what its day or month is equal to.
+struct Period {
+  std::size_t column;
+  TypePtr type;  // of the bounds
+  Operator from;
+  Snippet first;
+  Operator to;
+  Snippet last;
+};
+
 struct Node {
   Kind kind = Kind::opaque;
   TypePtr type = boolean_type();
@@ -109,6 +120,7 @@ struct Node {
   bool coalesces = false;         // it is COALESCE of its arguments
   bool is_generated = false;      // the formula of a virtual column, which identifies as a stored one would
   bool is_lossless_cast = false;  // of args[0], whose values it keeps apart
+  bool searches = false;          // a test of args[0] against args[1] that an index on either may serve
   bool returns_set = false;       // here or in an argument
   bool may_fail = false;          // on some values, as a division or a cast does; here or in an argument
   bool fails_itself = false;      // the same, whatever its arguments do
@@ -119,6 +131,7 @@ struct Node {
   // that container {1} holds member {0}.
   std::shared_ptr<const Snippet> membership{};
   std::shared_ptr<const Instability> instability{};
+  std::shared_ptr<const Period> period{};
   std::optional<ListTest> list{};
   Addition addition = Addition::none;
   std::optional<Wrapping> wrapping{};

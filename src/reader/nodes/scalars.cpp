@@ -147,4 +147,11 @@ Node* container_of(Node* node) {
   return container && exprType(container) != RECORDOID && !IsA(container, CaseTestExpr) ? container : nullptr;
 }
 
+bool is_searching_call(Node* node) {
+  const auto* call = IsA(node, FuncExpr) ? castNode(FuncExpr, node) : nullptr;
+  return call && call->funcresulttype == BOOLOID && call->funcid >= FirstNormalObjectId &&
+         list_length(call->args) >= 2 && !IsA(lsecond(call->args), NamedArgExpr) &&
+         OidIsValid(get_func_support(call->funcid));
+}
+
 }  // namespace icsimp::reader
