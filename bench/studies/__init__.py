@@ -1,6 +1,7 @@
 """The sections that belong to no workload. Each brings its own tables and rules, and runs once."""
 
-from bench.studies import counter, duplicates, groups, load, partitions, pgbench
+from bench.studies import counter, duplicates, groups, load, partitions, pgbench, watching
 
 STUDIES = {section.__name__: section for section in (
-    pgbench.pgbench, groups.groups, counter.counter, partitions.partitions, duplicates.duplicates, load.load)}
+    pgbench.pgbench, groups.groups, counter.counter, partitions.partitions, duplicates.duplicates, load.load,
+    watching.watching)}

@@ -51,8 +51,8 @@ READ_AGAIN = {
     "truncate twice": f"BEGIN; TRUNCATE t; {ROWS}; {THEFT}; TRUNCATE t; {ROWS}; COMMIT",
     "triggers off": f"ALTER TABLE t1 DISABLE TRIGGER ALL; {THEFT}; ALTER TABLE t1 ENABLE TRIGGER ALL",
     "triggers off, unseen": f"""ALTER EVENT TRIGGER icsimp_ddl_end DISABLE;
-                                ALTER TABLE t1 DISABLE TRIGGER icsimp_rule_move;
-                                {THEFT}; ALTER TABLE t1 ENABLE ALWAYS TRIGGER icsimp_rule_move""",
+                                ALTER TABLE t1 DISABLE TRIGGER icsimp_rule_totals;
+                                {THEFT}; ALTER TABLE t1 ENABLE ALWAYS TRIGGER icsimp_rule_totals""",
     "disabled": f"SELECT icsimp.disable_constraint('rule'); {THEFT}; SELECT icsimp.enable_constraint('rule')",
     "attach": "ALTER TABLE t ATTACH PARTITION t3 FOR VALUES IN (3)",
     "attach and detach": "ALTER TABLE t ATTACH PARTITION t3 FOR VALUES IN (3); INSERT INTO t VALUES (0, 1, 500, 3);"
@@ -169,7 +169,7 @@ def test_a_load_by_copy_is_counted(admin, session):
 
 def test_without_its_triggers_a_rule_reads_its_groups(admin):
     declare(admin)
-    admin.run("DROP TRIGGER icsimp_rule_move ON t1")
+    admin.run("DROP TRIGGER icsimp_rule_totals ON t1")
     admin.run(THEFT)
     assert_totals_are_true(admin, is_kept=False)
     admin.run("SELECT icsimp.enable_constraint('rule')")

@@ -4,6 +4,7 @@ Each release is built from its commit, once, into build/releases.
 """
 
 import os
+import re
 import shutil
 import subprocess
 
@@ -13,6 +14,7 @@ from production.session import Session
 from support.cluster import ROOT, Cluster, default_stage
 
 RELEASES = {"1.0": "dd1db46719c1dce7b56e1c2c0d67e25bd66c5cf2"}
+NEWEST_SERVER = {"1.0": 17}
 
 DATABASE = """
     CREATE EXTENSION citext;
@@ -61,9 +63,19 @@ OBJECTS = """SELECT pg_describe_object(classid, objid, 0), CASE classid WHEN 'pg
              ORDER BY 1"""
 
 
+def server_version():
+    return subprocess.getoutput(os.environ.get("PG_CONFIG", "pg_config") + " --version").split()[1]
+
+
+def without_hidden_read(script):
+    """This library refuses such a function where it can see it, so the body is put in behind its back."""
+    return script.replace("'SELECT size FROM ceiling'", "'SELECT 9'") + """
+        RESET ROLE; UPDATE pg_proc SET prosrc = 'SELECT size FROM ceiling' WHERE proname = 'largest'"""
+
+
 def build(version):
     source = ROOT / "build" / "releases" / version
-    stage = source / f"stage-{subprocess.getoutput(os.environ.get('PG_CONFIG', 'pg_config') + ' --version').split()[1]}"
+    stage = source / f"stage-{server_version()}"
     if stage.exists():
         return stage
     archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASES[version]], capture_output=True)
@@ -82,9 +94,12 @@ def server(request, tmp_path_factory):
     """The release has made the database `made` and dumped it. Then this build was installed over it."""
     if not default_stage():
         pytest.skip("this needs a staged build")
-    with Cluster(stage=build(request.param)) as cluster:
-        cluster.create_database("made")
-        cluster.psql(DATABASE, "made")
+    # On a server that the release cannot be built for, this library stands in, under the release's SQL.
+    can_be_built = int(re.findall(r"\d+", server_version())[0]) <= NEWEST_SERVER[request.param]
+    with Cluster(stage=build(request.param) if can_be_built else None) as cluster:
+        cluster.create_database("made", extension=False)
+        cluster.psql(f"CREATE EXTENSION icsimp VERSION '{request.param}'", "made")
+        cluster.psql(DATABASE if can_be_built else without_hidden_read(DATABASE), "made")
         cluster.release = request.param
         cluster.rules = cluster.psql(RULES, "made")
         cluster.dump = tmp_path_factory.mktemp("release") / "dump"

@@ -3,7 +3,7 @@ from django.db import models
 
 class Course(models.Model):
     title = models.TextField()
-    seats = models.IntegerField()
+    seats = models.BigIntegerField()
 
 
 class Enrolment(models.Model):

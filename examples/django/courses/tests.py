@@ -1,5 +1,5 @@
-from django.db import IntegrityError
-from django.test import TransactionTestCase
+from django.db import IntegrityError, connection, transaction
+from django.test import TestCase, TransactionTestCase
 
 from courses.models import Course, Enrolment
 
@@ -17,3 +17,13 @@ class OverbookingTests(TransactionTestCase):
     def test_a_taken_seat_cannot_be_removed(self) -> None:
         with self.assertRaises(IntegrityError):
             Course.objects.update(seats=0)
+
+
+class InsideATransactionTests(TestCase):
+    """A TestCase never commits, so it asks for the verdict."""
+
+    def test_a_course_without_seats_takes_nobody(self) -> None:
+        course = Course.objects.create(title="Logic", seats=0)
+        with self.assertRaises(IntegrityError), transaction.atomic():
+            Enrolment.objects.create(course=course, student="ann")
+            connection.check_constraints()

@@ -1,5 +1,7 @@
 #include "enforce/judge/pre_test.h"
 
+#include <numeric>
+
 #include "enforce/judge/group_totals.h"
 #include "enforce/judge/net_change.h"
 #include "enforce/judge/rejection.h"
@@ -64,14 +66,18 @@ bool is_screened_by_totals(Program& program, DenialProgram& denial, const RowCha
 
 pg::Report rejection_of(const Program& program, const RowChange& row, const RowPreTest& test, const TestRun& run,
                         Snapshot now) {
-  const catalog::WatchedTable& watched = program.rule.tables[row.table];
+  // The select list may show columns that are not logged.
+  catalog::WatchedTable watched = program.rule.tables[row.table];
+  watched.logged.resize(watched.table->columns.size());
+  std::iota(watched.logged.begin(), watched.logged.end(), 0);
+  const RowBuffer parameters = row.parameters_for(watched);
   const logic::Change change{
       {watched.table, logic::row_change(*watched.table, watched.logged, row.has_new, row.has_old)}};
   const logic::Denial& denial = program.rule.denials[test.denial];
   const Finding finding{watched.table->id, denial,
                         denial.gap_grows_downwards.empty() ? Finding::Past::none : Finding::Past::unknown};
-  return run.rejection(finding, logic::added_violations(denial, change).value(), test.query.parameters(),
-                       row.parameters, now);
+  return run.rejection(finding, logic::added_violations(denial, change).value(), pre_test_parameters(watched),
+                       parameters.row(), now);
 }
 
 }  // namespace

@@ -10,9 +10,10 @@ struct RowChange {
   Oid relation;
   bool has_new;
   bool has_old;
-  Row parameters;                        // of logic::row_change
-  bool is_alone;                         // no other row is half written
-  std::function<bool()> may_be_altered;  // by a later trigger
+  Row parameters;                                                         // of logic::row_change
+  bool is_alone;                                                          // no other row is half written
+  std::function<bool()> may_be_altered;                                   // by a later trigger
+  std::function<RowBuffer(const catalog::WatchedTable&)> parameters_for;  // other columns than the logged ones
 };
 
 struct PreTestResult {

@@ -154,9 +154,8 @@ bool Program::is_enforced() {
   return *is_enforced_;
 }
 
-std::optional<Feed> Program::feed_into(std::size_t table, Oid relation) const {
-  const catalog::WatchedTable& watched = rule.tables[table];
-  Feed feed{table, {}, RowBuffer(watched.logged.size())};
+std::optional<Feed> Program::feed_into(const catalog::WatchedTable& watched, Oid relation) const {
+  Feed feed{rule.position_of(watched.table), {}, RowBuffer(watched.logged.size())};
   for (const int number : watched.logged_numbers()) {
     const auto wanted = static_cast<AttrNumber>(number);
     const AttrNumber own = call([&] { return get_attnum(relation, get_attname(watched.table->id, wanted, false)); });
@@ -173,7 +172,7 @@ std::vector<Feed>& Program::feeds_of(Oid relation) {
   for (std::size_t table = 0; table < rule.tables.size(); ++table) {
     const catalog::WatchedTable& watched = rule.tables[table];
     if (std::ranges::count(watched.members, relation) == 0) continue;
-    std::optional<Feed> feed = feed_into(table, relation);
+    std::optional<Feed> feed = feed_into(watched, relation);
     if (!feed) throw std::logic_error("a child table lacks a column of its parent");
     feeds.push_back(std::move(*feed));
   }

@@ -80,7 +80,7 @@ class Program {
   // Empty for a relation that holds none of the rule's rows.
   std::vector<Feed>& feeds_of(Oid relation);
   // For a relation that need not be a member. Empty if it lacks a column.
-  [[nodiscard]] std::optional<Feed> feed_into(std::size_t table, Oid relation) const;
+  [[nodiscard]] std::optional<Feed> feed_into(const catalog::WatchedTable& watched, Oid relation) const;
   std::vector<RowPreTest>& pre_tests_of(std::size_t table, bool has_new, bool has_old);
 
   // Takes the locks that the tests need. The program may be outdated afterwards.

@@ -137,7 +137,7 @@ void judge_stored_rows(Tracker& tracker, Oid table, const std::vector<Oid>& rela
   const bool is_gained = direction == logic::Direction::gained;
   for (const Oid relation : relations) {
     // The server is about to refuse a child that has other columns.
-    std::optional<Feed> feed = program->feed_into(0, relation);
+    std::optional<Feed> feed = program->feed_into(changes, relation);
     if (!feed || call(get_rel_relkind, relation) != RELKIND_RELATION) continue;
     fill_half(*feed, !is_gained, {});
     fill_circumstances(*feed, *program->rule.transition, !is_gained, is_gained);

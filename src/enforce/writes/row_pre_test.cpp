@@ -108,6 +108,20 @@ Row with_generated_columns(Relation relation, TupleTableSlot* slot, const Feed& 
   return buffer.row();
 }
 
+// Those of logic::row_change.
+RowBuffer parameters_of(const TriggerData& event, const Feed& feed, Row old_row, Row new_row) {
+  const std::size_t width = feed.columns.size();
+  RowBuffer parameters(2 * width + 2);
+  std::fill_n(parameters.nulls(), 2 * width, true);
+  for (std::size_t i = 0; i < width; ++i) {
+    if (new_row.values) parameters.set(i, new_row, feed.columns[i]);
+    if (old_row.values) parameters.set(width + i, old_row, feed.columns[i]);
+  }
+  parameters.values()[2 * width] = ObjectIdGetDatum(RelationGetRelid(event.tg_relation));
+  parameters.values()[2 * width + 1] = PointerGetDatum(&event.tg_trigslot->tts_tid);
+  return parameters;
+}
+
 // Returns false if it needs a partition that it cannot lock at once.
 bool test_row(Tracker& tracker, const TriggerData& event, Locks which) {
   Relation relation = event.tg_relation;
@@ -126,25 +140,23 @@ bool test_row(Tracker& tracker, const TriggerData& event, Locks which) {
   const bool has_old = !TRIGGER_FIRED_BY_INSERT(event.tg_event);
   RowBuffer completed(static_cast<std::size_t>(relation->rd_att->natts));
   const Row old_row = has_old ? row_of(event.tg_trigslot) : Row{};
-  const Row new_row =
-      has_new ? with_generated_columns(relation, has_old ? event.tg_newslot : event.tg_trigslot, feed, completed)
-              : Row{};
+  const auto new_row_for = [&](const Feed& columns) {
+    return has_new
+               ? with_generated_columns(relation, has_old ? event.tg_newslot : event.tg_trigslot, columns, completed)
+               : Row{};
+  };
+  const Row new_row = new_row_for(feed);
   if (has_new && has_old && !changes_feed(feed, relation->rd_att, old_row, new_row)) return true;
 
-  const std::size_t width = feed.columns.size();
-  RowBuffer parameters(2 * width + 2);
-  std::fill_n(parameters.nulls(), 2 * width, true);
-  for (std::size_t i = 0; i < width; ++i) {
-    if (has_new) parameters.set(i, new_row, feed.columns[i]);
-    if (has_old) parameters.set(width + i, old_row, feed.columns[i]);
-  }
-  parameters.values()[2 * width] = ObjectIdGetDatum(RelationGetRelid(relation));
-  parameters.values()[2 * width + 1] = PointerGetDatum(&event.tg_trigslot->tts_tid);
-
+  const RowBuffer parameters = parameters_of(event, feed, old_row, new_row);
+  const auto parameters_for = [&](const catalog::WatchedTable& watched) {
+    const Feed wider = program->feed_into(watched, RelationGetRelid(relation)).value();
+    return parameters_of(event, wider, old_row, new_row_for(wider));
+  };
   const int operation = has_new && has_old ? TRIGGER_TYPE_UPDATE : has_new ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_DELETE;
   const auto may_be_altered = [&] { return has_later_trigger(event, operation); };
-  const RowChange change{feed.table,       RelationGetRelid(relation), has_new,       has_old,
-                         parameters.row(), !is_nested_write(),         may_be_altered};
+  const RowChange change{feed.table,       RelationGetRelid(relation), has_new,        has_old,
+                         parameters.row(), !is_nested_write(),         may_be_altered, parameters_for};
   PreTestResult result;
   if (!lock_partitions_as_needed(program->partitions_left_out(which), program->outdated,
                                  [&] { result = run_pre_tests(*program, change); })) {

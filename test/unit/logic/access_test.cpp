@@ -33,6 +33,14 @@ TEST_F(Accesses, TakeAllEqualitiesOrElseOneComparison) {
   EXPECT_EQ(accesses("SELECT FROM child c WHERE c.id < $1 AND c.note > $2"), Lines{"child: c.id <"});
 }
 
+TEST_F(Accesses, TwoBoundsOnOneColumnAreASearch) {
+  const auto searches = [&](std::string_view sql) { return accesses_of(attach_guards(read(sql))).at(0).searches; };
+  EXPECT_TRUE(searches("SELECT FROM child c WHERE c.id < $1 AND c.note > $2").empty());
+  const auto found = searches("SELECT FROM child c WHERE c.id < $1 AND $2 < c.note AND c.note <= $3");
+  ASSERT_EQ(found.size(), 1);
+  EXPECT_EQ(to_sql(found[0].value), "c.note");
+}
+
 TEST_F(Accesses, AConstantOrAnInequalityLeadsNowhere) {
   EXPECT_EQ(accesses("SELECT FROM child c WHERE c.note = 1 AND c.id <> $1"), Lines{});
 }

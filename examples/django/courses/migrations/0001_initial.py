@@ -11,6 +11,7 @@ class Migration(migrations.Migration):
             ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
             ("title", models.TextField()),
             ("seats", models.IntegerField()),
+            ("room", models.TextField(null=True)),
         ]),
         migrations.CreateModel("Enrolment", [
             ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),

@@ -1,7 +1,9 @@
 from django.db import migrations
 
+from icsimp_operations import AddRule
+
 OVERBOOKED_COURSES = """
-    SELECT c.id, c.title FROM courses_course c
+    SELECT c.* FROM courses_course c
     WHERE (SELECT count(*) FROM courses_enrolment e WHERE e.course_id = c.id) > c.seats
 """
 
@@ -9,9 +11,4 @@ OVERBOOKED_COURSES = """
 class Migration(migrations.Migration):
     dependencies = [("courses", "0001_initial")]
 
-    operations = [
-        migrations.RunSQL(
-            sql=[("SELECT icsimp.add_constraint('course_not_overbooked', %s)", [OVERBOOKED_COURSES])],
-            reverse_sql="SELECT icsimp.drop_constraint('course_not_overbooked')",
-        ),
-    ]
+    operations = [AddRule("course_not_overbooked", OVERBOOKED_COURSES, on_violation="warn")]
