@@ -2,6 +2,10 @@
 
 #include "pg/guard.h"
 
+extern "C" {
+#include <parser/parse_relation.h>
+}
+
 namespace icsimp::pg {
 
 template <typename Item>
@@ -43,6 +47,36 @@ inline Param* make_parameter(int number, Oid type, int32 modifier = -1, Oid coll
 
 inline Param* parameter_like(int number, const Node* value, int location = -1) {
   return make_parameter(number, exprType(value), exprTypmod(value), exprCollation(value), location);
+}
+
+// PostgreSQL 18 changed the form of these. They may raise a server error too.
+#if PG_VERSION_NUM < 180000
+inline MinimalTuple minimal_tuple(TupleDesc layout, Datum* values, bool* nulls) {
+  return heap_form_minimal_tuple(layout, values, nulls);
+}
+inline List* meanings_as_comparison(Oid op) { return get_op_btree_interpretation(op); }
+inline int strategy_of(const OpBtreeInterpretation* meaning) { return meaning->strategy; }
+inline int strategy_of(const RowCompareExpr* test) { return test->rctype; }
+using ComparisonMeaning = OpBtreeInterpretation;
+#else
+inline MinimalTuple minimal_tuple(TupleDesc layout, Datum* values, bool* nulls) {
+  return heap_form_minimal_tuple(layout, values, nulls, 0);
+}
+inline List* meanings_as_comparison(Oid op) { return get_op_index_interpretation(op); }
+inline int strategy_of(const OpIndexInterpretation* meaning) { return meaning->cmptype; }
+inline int strategy_of(const RowCompareExpr* test) { return test->cmptype; }
+using ComparisonMeaning = OpIndexInterpretation;
+#endif
+
+// A Var for each column of the entry at `position`, and if asked a NULL constant for each dropped one.
+inline List* columns_of_entry(RangeTblEntry* entry, int position, bool with_dropped) {
+  List* columns = NIL;
+#if PG_VERSION_NUM < 180000
+  expandRTE(entry, position, 0, -1, with_dropped, nullptr, &columns);
+#else
+  expandRTE(entry, position, 0, VAR_RETURNING_DEFAULT, -1, with_dropped, nullptr, &columns);
+#endif
+  return columns;
 }
 
 // The callbacks of tree walkers have no prototype before PostgreSQL 16.

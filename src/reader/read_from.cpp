@@ -25,15 +25,8 @@ void append(logic::Block& block, logic::Block more) {
   std::ranges::move(more.conditions, std::back_inserter(block.conditions));
 }
 
-// One Var for each attribute, and a NULL constant for a dropped one.
 std::vector<Node*> attributes_of(RangeTblEntry* entry) {
-  List* vars = NIL;
-#if PG_VERSION_NUM < 180000
-  call(expandRTE, entry, 1, 0, -1, true, nullptr, &vars);
-#else
-  call(expandRTE, entry, 1, 0, VAR_RETURNING_DEFAULT, -1, true, nullptr, &vars);
-#endif
-  return items<Node>(vars);
+  return items<Node>(call(pg::columns_of_entry, entry, 1, true));
 }
 
 bool uses_other_operator(Node* condition) {

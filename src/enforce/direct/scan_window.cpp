@@ -61,10 +61,11 @@ bool read_bound(Node* condition, Relation index, Bound& bound) {
       !get_typbyval(column->vartype) || OidIsValid(test->inputcollid) || !op_strict(test->opno)) {
     return false;
   }
-  const List* meanings = get_op_btree_interpretation(test->opno);
-  const auto* meaning = meanings == NIL ? nullptr : static_cast<OpBtreeInterpretation*>(linitial(meanings));
-  if (!meaning || meaning->strategy == BTEqualStrategyNumber || meaning->strategy > BTMaxStrategyNumber) return false;
-  const bool wants_least = (meaning->strategy < BTEqualStrategyNumber) == bound.column_is_left;
+  const List* meanings = pg::meanings_as_comparison(test->opno);
+  const auto* meaning = meanings == NIL ? nullptr : static_cast<pg::ComparisonMeaning*>(linitial(meanings));
+  if (!meaning || pg::strategy_of(meaning) == BTEqualStrategyNumber || pg::strategy_of(meaning) > BTMaxStrategyNumber)
+    return false;
+  const bool wants_least = (pg::strategy_of(meaning) < BTEqualStrategyNumber) == bound.column_is_left;
   const Oid type = bound.column_is_left ? meaning->oplefttype : meaning->oprighttype;
   const Oid is_better = get_opfamily_member(meaning->opfamily_id, type, type,
                                             wants_least ? BTLessStrategyNumber : BTGreaterStrategyNumber);

@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "pg/nodes.h"
+
 extern "C" {
 #include <access/detoast.h>
 #include <commands/tablespace.h>
@@ -53,7 +55,7 @@ void RowLog::append(TupleDesc layout, Row row) {
       auto* value = reinterpret_cast<varlena*>(DatumGetPointer(values[i]));
       if (VARATT_IS_EXTERNAL(value)) values[i] = PointerGetDatum(detoast_external_attr(value));
     }
-    return heap_form_minimal_tuple(layout, values, const_cast<bool*>(row.nulls));
+    return pg::minimal_tuple(layout, values, const_cast<bool*>(row.nulls));
   });
   if (tail_.size() >= buffer_size) spill();
   const std::size_t start = tail_.size();

@@ -5,6 +5,7 @@
 #include "logic/emit/post_test.h"
 #include "logic/emit/print_sql.h"
 #include "logic/failures/fails.h"
+#include "pg/nodes.h"
 
 extern "C" {
 #include <common/hashfn.h>
@@ -105,7 +106,7 @@ GroupKey SummaryProgram::key_of(Row key) {
       const Datum part = FunctionCall1Coll(&hashes_[i], key_types[i]->collation, plain.values()[i]);
       hash = hash_combine(hash, DatumGetUInt32(part) + static_cast<uint32>(i));
     }
-    return heap_form_minimal_tuple(key_layout_, plain.values(), plain.nulls());
+    return pg::minimal_tuple(key_layout_, plain.values(), plain.nulls());
   });
   GroupKey made{static_cast<int64>(uint64{fingerprint_} << 32U | hash), {reinterpret_cast<char*>(tuple), tuple->t_len}};
   pfree(tuple);

@@ -8,6 +8,7 @@
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/row_triggers.h"
 #include "enforce/writes/statements.h"
+#include "pg/nodes.h"
 
 extern "C" {
 #include <catalog/pg_trigger.h>
@@ -55,7 +56,7 @@ std::string image_of(const Program& program, Feed& feed, Row stored) {
       const bool is_varlena = !row.nulls[i] && TupleDescAttr(layout, i)->attlen == -1;
       values[i] = is_varlena ? PointerGetDatum(PG_DETOAST_DATUM(row.values[i])) : row.values[i];
     }
-    return heap_form_minimal_tuple(layout, values, const_cast<bool*>(row.nulls));
+    return pg::minimal_tuple(layout, values, const_cast<bool*>(row.nulls));
   });
   return {reinterpret_cast<const char*>(tuple), tuple->t_len};
 }

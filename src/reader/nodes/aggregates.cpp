@@ -45,8 +45,8 @@ bool reads_a_table(Node* node, Query* query) {
 Expr* mark_of_a_row(Query* query) {
   for (int position = 1; position <= list_length(query->rtable); ++position) {
     RangeTblEntry* entry = rt_fetch(position, query->rtable);
-    List* columns = NIL;
-    if (entry->rtekind == RTE_RELATION && entry->inFromCl) expandRTE(entry, position, 0, -1, false, nullptr, &columns);
+    List* columns =
+        entry->rtekind == RTE_RELATION && entry->inFromCl ? pg::columns_of_entry(entry, position, false) : NIL;
     if (columns == NIL || !reads_a_table(static_cast<Node*>(linitial(columns)), query)) continue;
     NullTest* test = makeNode(NullTest);
     test->arg = static_cast<Expr*>(linitial(columns));

@@ -19,7 +19,7 @@ bool is_among(const char* name, std::initializer_list<std::string_view> names) {
 
 bool is_safe_operator(const OpExpr* node) {
   // Comparisons, of built-in types or not.
-  if (get_op_btree_interpretation(node->opno) != NIL) return true;
+  if (pg::meanings_as_comparison(node->opno) != NIL) return true;
   if (node->opno >= FirstNormalObjectId) return false;
   const char* name = get_opname(node->opno);
   const char category = TypeCategory(node->opresulttype);
@@ -58,7 +58,7 @@ bool fails(Node* node, void* context) {
 
 bool rejects_rare_values(Node* node) {
   if (IsA(node, ArrayExpr)) return castNode(ArrayExpr, node)->multidims;
-  if (IsA(node, ScalarArrayOpExpr)) return get_op_btree_interpretation(castNode(ScalarArrayOpExpr, node)->opno) == NIL;
+  if (IsA(node, ScalarArrayOpExpr)) return pg::meanings_as_comparison(castNode(ScalarArrayOpExpr, node)->opno) == NIL;
   if (!IsA(node, OpExpr) && !IsA(node, FuncExpr)) return IsA(node, XmlExpr);
   const Oid type = exprType(node);
   const bool is_integer = type == INT2OID || type == INT4OID || type == INT8OID;

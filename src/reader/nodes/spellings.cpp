@@ -44,7 +44,7 @@ Node* replace_tested_value(Node* node, Node* value) {
 }
 
 Node* field_by_field(const RowCompareExpr* test) {
-  const bool is_less = test->rctype == ROWCOMPARE_LT || test->rctype == ROWCOMPARE_LE;
+  const bool is_less = pg::strategy_of(test) < BTEqualStrategyNumber;
   Expr* rest = nullptr;
   for (int i = list_length(test->opnos) - 1; i >= 0; --i) {
     const auto compared_by = [&](Oid op) {
