@@ -1,7 +1,10 @@
 // Stands in for libpg_query, which scanner_module.cpp holds, and loads it on first use.
 #include "pg/guard.h"
 
+// It has its own PostgreSQL version, which must not reach the files that are compiled after this one.
+#pragma push_macro("PG_VERSION_NUM")
 #include <pg_query.h>
+#pragma pop_macro("PG_VERSION_NUM")
 
 namespace {
 
