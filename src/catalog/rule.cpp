@@ -140,7 +140,8 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner) {
   // Reading may evaluate constant expressions, and those may call the owner's functions.
   rule.calls_user_code = true;
   as_owner(rule, [&] {
-    reader::Reader reader(rule.schema, {});
+    const auto presence = static_cast<std::size_t>(Circumstance::has_old) + 1;
+    reader::Reader reader(rule.schema, {.presence_parameter = rule.declaration.events ? presence : 0});
     logic::Query read;
     pg::with_plain_syntax([&] { read = reader.read_query(query); });
     rule.views = reader.views();

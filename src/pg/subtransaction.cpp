@@ -34,9 +34,7 @@ std::optional<Error> in_subtransaction(Outcome outcome, const std::function<void
     error = detail::current_error();
   }
   if (error) error = call(copy_into, error_memory, error);
-  const bool is_kept = outcome == Outcome::keep ||
-                       (outcome == Outcome::keep_if_written && TransactionIdIsValid(GetCurrentTransactionIdIfAny()));
-  call(!error && is_kept ? ReleaseCurrentSubTransaction : RollbackAndReleaseCurrentSubTransaction);
+  call(!error && outcome == Outcome::keep ? ReleaseCurrentSubTransaction : RollbackAndReleaseCurrentSubTransaction);
   MemoryContextSwitchTo(memory);
   CurrentResourceOwner = owner;
   if (!error) return std::nullopt;

@@ -4,7 +4,7 @@
 
 namespace icsimp::pg {
 
-enum class Outcome { keep, undo, keep_if_written };
+enum class Outcome { keep, undo };
 
 // Runs `action` in a subtransaction. If it fails, that is rolled back and the error is returned: it may be ignored.
 // It lives in `error_memory`, or else as long as the enclosing transaction.

@@ -34,6 +34,8 @@ class Reader {
     bool as_written = false;
     // A change may use $1 and any function. Its constants are values of the change.
     bool is_change = false;
+    // For a rule about changes: the parameter that says whether there is an OLD row. The next says so of NEW.
+    std::size_t presence_parameter = 0;
   };
 
   Reader(SchemaReader& schema, Options options) : schema_(schema), options_(options) {}

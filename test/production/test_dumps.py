@@ -189,6 +189,7 @@ def test_database_copied_from_a_template(server, open_session):
 def test_pg_upgrade(source, new_cluster, open_session):
     old, new = new_cluster(), new_cluster()
     build_source(old)
+    old.psql(f"UPDATE pg_proc SET probin = '{old.library}' WHERE probin = '$libdir/icsimp'", "source")
     old.stop()
     new.stop()
     new.run_as_server("pg_upgrade", "--no-sync", "--old-bindir", old.bindir, "--new-bindir", new.bindir,

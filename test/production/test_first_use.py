@@ -59,8 +59,8 @@ def test_subtransaction_that_loads_the_library_may_fail(family, admin, session):
     session().accepts("DO $$ BEGIN INSERT INTO parent VALUES (retry(7)); END $$")
 
 
-def test_preloaded_library_finds_nothing_running(family, session):
-    session(session_preload_libraries="$libdir/icsimp").accepts("DO 'BEGIN INSERT INTO parent VALUES (adopt(7)); END'")
+def test_preloaded_library_finds_nothing_running(db, family, session):
+    session(session_preload_libraries=db.cluster.library).accepts("DO 'BEGIN INSERT INTO parent VALUES (adopt(7)); END'")
 
 
 def test_frozen_rows_do_not_pass_for_old_ones(family, session):

@@ -50,6 +50,8 @@ RULES_ON_GENERATED = [
     "SELECT x.id FROM {0} x LEFT JOIN {0} y ON y.id = x.total WHERE y.filled IS NULL",
     "SELECT x.id FROM {0} x LEFT JOIN {0} y ON y.id = x.id + 1 WHERE to_jsonb(y) ->> 'total' = '3'",
     "ON UPDATE OF {} REJECT WHEN NEW.total < OLD.total",
+    "ON INSERT OR UPDATE OF {} REJECT WHEN OLD.filled IS NULL AND NEW.total > 9",
+    "ON DELETE OR UPDATE OF {} REJECT WHEN NEW.filled < OLD.filled",
 ]
 WRITES_ON_GENERATED = [
     "UPDATE {} SET a = a + 1, b = b - 1 WHERE id = 1", "UPDATE {} SET a = 1, b = 1 WHERE id = 3",
@@ -96,6 +98,22 @@ def test_a_new_formula_is_a_change(since, admin, kind, version):
     admin.accepts("ALTER TABLE t ALTER total SET EXPRESSION AS (b)")
     admin.accepts("UPDATE t SET a = 50")
     admin.rejects("UPDATE t SET b = 50")
+
+
+def test_a_new_formula_brings_the_triggers_that_it_needs(since, admin):
+    since(18)
+    admin.run("CREATE TABLE t (k int, g int GENERATED ALWAYS AS (1))")
+    admin.declare("rule", "SELECT k FROM t WHERE g > 5")
+    admin.run("ALTER TABLE t ALTER g SET EXPRESSION AS (k)")
+    admin.rejects("INSERT INTO t VALUES (9)")
+
+
+def test_a_value_too_long_for_a_virtual_column_is_not_cut_short(since, admin):
+    since(18)
+    admin.run("CREATE TABLE t (k text, g varchar(2) GENERATED ALWAYS AS (k))")
+    admin.declare("rule", "SELECT k FROM t WHERE g = 'zz'")
+    admin.fails("INSERT INTO t VALUES ('abc')", "22001")
+    admin.rejects("INSERT INTO t VALUES ('zz')")
 
 
 PARTITIONED = """CREATE TABLE parent AS SELECT 1 AS id; CREATE TABLE child (id int, parent int) PARTITION BY LIST (id);

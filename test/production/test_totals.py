@@ -202,9 +202,9 @@ def test_totals_are_private(keeper, clerk):
     assert kept == [("t", ["1"], 5001, [49995])]
 
 
-@pytest.mark.parametrize("function", ["added", "inserted"])
-def test_a_row_that_was_not_stored_cannot_be_counted(admin, function):
+@pytest.mark.parametrize("call", ["counted('rule')", "written('rule')", "inserted('rule', excluded)"])
+def test_a_row_that_was_not_stored_cannot_be_counted(admin, call):
     admin.run(LEDGER)
     admin.declare("rule", OVERDRAWN, summarize=True)
     admin.fails(f"""INSERT INTO t VALUES (1, 1, 999999) ON CONFLICT (id)
-                    DO UPDATE SET v = -99999 WHERE NOT icsimp.{function}('rule', excluded)""", "39P01")
+                    DO UPDATE SET v = -99999 WHERE NOT icsimp.{call}""", "39P01")

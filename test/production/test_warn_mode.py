@@ -111,6 +111,44 @@ def test_a_writer_leaves_no_lock_on_the_other_tables(admin, session, timing):
     admin.accepts("COMMIT")
 
 
+def test_the_statement_after_one_that_was_not_checked_is(admin, session, timing):
+    declare(admin, timing)
+    writer = session()
+    admin.run("BEGIN; LOCK parent")
+    writer.run("BEGIN; INSERT INTO child VALUES (2, 7)")
+    admin.run("COMMIT")
+    assert "4711" in writer.warnings_of(f"{ORPHAN}; COMMIT")[0]
+
+
+@pytest.mark.parametrize("end", ["SELECT", "PREPARE TRANSACTION 'held'"])
+def test_totals_hold_no_lock_either(admin, session, end):
+    declare(admin, summarize=True, rule="""SELECT parent FROM child GROUP BY parent
+                                           HAVING count(*) > 60 AND EXISTS (SELECT FROM parent WHERE id = parent)""")
+    admin.run(f"BEGIN; INSERT INTO child SELECT g, 2 FROM generate_series(100, 140) g; {end}")
+    session(lock_timeout="1s").accepts("TRUNCATE parent")
+
+
+def test_totals_that_overflow_fail_no_write(admin):
+    admin.run("CREATE TABLE t (k int, v numeric)")
+    admin.declare("rule", "SELECT k FROM t GROUP BY k HAVING sum(v) > 60", on_violation="warn", summarize=True)
+    assert "could not check" in admin.warnings_of("INSERT INTO t VALUES (1, 9e131071), (1, 9e131071)")[0]
+
+
+@pytest.mark.parametrize("condition", ["note::int > 0", "note <> ''"])
+def test_text_that_the_client_cannot_take_fails_no_write(admin, condition):
+    declare(admin, rule=f"ON INSERT OF child REJECT WHEN NEW.{condition}")
+    admin.run("SET client_encoding = latin1")
+    [warning] = admin.warnings_of("INSERT INTO child VALUES (2, 2, chr(8364))")
+    assert "???" in warning
+
+
+def test_a_full_disk_for_the_changed_rows_fails_no_write(admin):
+    declare(admin)
+    admin.run("SET temp_file_limit = 0")
+    [warning] = admin.warnings_of("INSERT INTO child SELECT generate_series(100, 100000), 1")
+    assert "temp_file_limit" in warning
+
+
 def test_ddl_after_a_write_keeps_no_writer_out(admin, session, timing):
     declare(admin, timing)
     admin.run("BEGIN; INSERT INTO child VALUES (2, 2); CREATE UNIQUE INDEX ON child (note)")

@@ -57,7 +57,9 @@ def test_the_readme_example(new_cluster):
 
 
 @pytest.mark.skipif(default_stage() is None, reason="there is no staged install to pack")
-def test_the_deb(new_cluster, tmp_path):
+def test_the_deb(cluster, new_cluster, tmp_path):
+    if not cluster.bindir.is_relative_to("/usr/lib/postgresql"):
+        pytest.skip("the package is for Debian's servers")
     deb = run(ROOT / "scripts/build-deb", default_stage(), tmp_path)
     run("dpkg-deb", "--extract", deb, tmp_path / "installed")
     server = new_cluster(stage=tmp_path / "installed")

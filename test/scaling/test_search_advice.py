@@ -11,6 +11,8 @@ BOX = "ST_MakeEnvelope(2 * g, 0, 2 * g + 1, 1) AS s"
 CASES = {
     "range": ("int4range(2 * g, 2 * g + 1) AS s", PAIRS + "a.s && b.s", ""),
     "two ends": ("2 * g AS lo, 2 * g + 1 AS hi", PAIRS + "int4range(a.lo, a.hi) && int4range(b.lo, b.hi)", ""),
+    "two ends under a guard": ("2 * g AS lo, 2 * g + 1 AS hi", PAIRS + "a.lo <= a.hi AND b.lo <= b.hi AND "
+                               "int4range(a.lo, a.hi) && int4range(b.lo, b.hi)", ""),
     "range in a large group": ("g % 3 AS k, int4range(2 * g, 2 * g + 1) AS s", PAIRS + "a.k = b.k AND a.s && b.s", "k"),
     "value in a range": ("2 * g AS n, int4range(2 * g, 2 * g + 1) AS s", PAIRS + "a.n <@ b.s", ""),
     "network": ("set_masklen('10.0.0.0'::inet + 256 * g, 24) AS s", PAIRS + "a.s && b.s", ""),

@@ -167,6 +167,11 @@ class Cluster:
     def running(self) -> bool:
         return self._postmaster is not None and self._postmaster.poll() is None
 
+    @property
+    def library(self) -> str:
+        """The name by which LOAD finds icsimp. From 18 on, only a function's $libdir leads to the staged install."""
+        return "icsimp" if self.version >= 18 else "$libdir/icsimp"
+
     # Clients
 
     @property

@@ -185,9 +185,12 @@ pg::TableLocks locks_for_altering(AlterTableStmt* statement, Oid table) {
   return locks;
 }
 
+bool changes_values(const AlterTableStmt* statement) { return has_command(statement, changing_values); }
+
 void before_changing_columns(AlterTableStmt* statement) {
-  const bool changes_values = has_command(statement, changing_values);
-  if (!changes_values && !has_command(statement, {AT_DropColumn, AT_EnableRowSecurity, AT_DisableRowSecurity})) return;
+  if (!changes_values(statement) &&
+      !has_command(statement, {AT_DropColumn, AT_EnableRowSecurity, AT_DisableRowSecurity}))
+    return;
   const Oid guess = find_owned(statement->relation);
   if (!OidIsValid(guess)) return;
   wait_for_turns(pg::as_node(statement));

@@ -10,6 +10,7 @@ void before_changing_columns(AlterTableStmt* statement);
 void before_renaming_column(const RenameStmt* statement);
 void before_dropping_types(DropStmt* statement);
 void refuse_write_during_column_change(const PlannedStmt* write);
+bool changes_values(const AlterTableStmt* statement);
 void after_changing_columns(AlterTableStmt* statement);
 void forget_column_changes(SubTransactionId aborted);
 void require_finished_column_changes();

@@ -208,6 +208,8 @@ void after_ddl(Node* statement) {
   after_redefining(statement);
 
   follow_families(done.families);
+  // With a new formula for a virtual column, other kinds of write may matter.
+  if (alter && changes_values(alter)) follow_families(done.relations);
   follow_totals(done, statement);
   const bool renames = IsA(statement, RenameStmt) || IsA(statement, AlterObjectSchemaStmt);
   for (const Oid relation : done.relations) {

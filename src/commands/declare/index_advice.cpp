@@ -35,8 +35,9 @@ std::vector<logic::Access> indexable_accesses(const logic::Query& query, bool on
   std::vector<logic::Access> accesses = logic::accesses_of(query);
   for (logic::Access& access : accesses) {
     std::erase_if(access.keys, [](const logic::Access::Key& key) { return is_unstable(key.value); });
-    std::erase_if(access.searches,
-                  [](const logic::Access::Key& key) { return is_unstable(key.value) || !index_for(key); });
+    std::erase_if(access.searches, [](const logic::Access::Key& key) {
+      return is_unstable(key.value) || (key.guard && is_unstable(key.guard)) || !index_for(key);
+    });
     if (std::ranges::any_of(access.filters, is_unstable)) access.keys.clear();
   }
   std::erase_if(accesses, [&](const logic::Access& access) {

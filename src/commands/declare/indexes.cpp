@@ -88,21 +88,22 @@ std::string comma_separated(const std::vector<std::string>& parts) {
 }
 
 std::optional<IndexShape> index_for(const logic::Access::Key& key) {
+  const std::string predicate = key.guard ? " WHERE " + without_aliases(key.guard) : "";
   const Oid type = key.value->type->id;
   if (key.op.family != 0) {
     if (!OidIsValid(call(GetDefaultOpClass, type, BTREE_AM_OID))) return std::nullopt;
-    return IndexShape{"btree", {key_sql(key)}};
+    return IndexShape{"btree", {key_sql(key)}, "", predicate};
   }
   const Oid op = key.is_on_the_right && key.op.id != 0 ? call(get_commutator, key.op.id) : key.op.id;
   constexpr std::array<std::pair<Oid, const char*>, 2> methods{{{GIN_AM_OID, "gin"}, {GIST_AM_OID, "gist"}}};
   for (const auto& [method, name] : methods) {
     const Oid usual = call(GetDefaultOpClass, type, method);
     if (OidIsValid(usual) && (key.op.id == 0 || call(op_in_opfamily, op, call(get_opclass_family, usual))))
-      return IndexShape{name, {key_sql(key)}};
+      return IndexShape{name, {key_sql(key)}, "", predicate};
   }
   for (const auto& [method, name] : methods) {
     const std::string other = other_class_for(op, call(getBaseType, type), method);
-    if (!other.empty()) return IndexShape{name, {key_sql(key)}, other};
+    if (!other.empty()) return IndexShape{name, {key_sql(key)}, other, predicate};
   }
   return std::nullopt;
 }

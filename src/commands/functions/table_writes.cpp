@@ -385,6 +385,8 @@ logic::QueryPtr TableWrites::as_changes(const Written& rows, bool has_old, bool 
   }
   for (const auto& [which, sql] : {std::pair{catalog::Circumstance::trigger_depth, "pg_trigger_depth()"},
                                    {catalog::Circumstance::statement_time, "statement_timestamp()"},
+                                   {catalog::Circumstance::has_old, has_old ? "true" : "false"},
+                                   {catalog::Circumstance::has_new, has_new ? "true" : "false"},
                                    {catalog::Circumstance::session_user, "quote_ident(session_user)::regrole::oid"}}) {
     const logic::Column& of = columns[2 * width + static_cast<std::size_t>(which)];
     values[of.sql] = logic::opaque(sql, {}, of.type);

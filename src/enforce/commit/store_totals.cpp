@@ -14,9 +14,11 @@ constexpr std::size_t max_entries_deleted_at_commit = 100000;
 
 }  // namespace
 
-void lock_for_totals() {
+void lock_for_totals(bool is_preparing) {
   for (const Oid view : views_with_pending_totals()) {
     if (TotalsTable::is_there()) TotalsTable::lock();
+    // A prepared transaction would keep the locks, and a rule that only warns must hold up nobody.
+    if (is_preparing && only_warns(view)) lose_totals(view);
     // After DDL the rule need not compile.
     if (are_totals_lost(view)) continue;
     ProgramPtr program;

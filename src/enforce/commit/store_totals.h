@@ -4,7 +4,7 @@
 namespace icsimp::enforce {
 
 // Before any commit lock is taken. From here on, what the totals mean cannot change.
-void lock_for_totals();
+void lock_for_totals(bool is_preparing);
 void store_totals();
 
 }  // namespace icsimp::enforce

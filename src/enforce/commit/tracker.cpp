@@ -25,7 +25,7 @@ bool Tracker::only_warns() const {
 // Its subtransaction is undone, and would take the progress along.
 void Tracker::check_leniently(const std::function<void()>& step) {
   Progress reached;
-  const bool is_done = try_leniently(view(), [&] {
+  const bool is_done = !has_given_up(view()) && try_leniently(view(), [&] {
     step();
     reached = progress_;
   });
@@ -102,7 +102,12 @@ void Tracker::open(CommandId start) {
 }
 
 void Tracker::log(std::size_t table, logic::Direction direction, Row row) {
-  logs_[log_index(table, direction)].append(program_->log_layouts[table], row);
+  RowLog& log = logs_[log_index(table, direction)];
+  const auto append = [&] { log.append(program_->log_layouts[table], row); };
+  if (!program_->rule.only_warns()) return append();
+  if (has_given_up(view())) return forget();
+  if (!log.is_full()) return append();
+  if (!try_leniently(view(), append)) forget();
 }
 
 RowLog::Mark Tracker::end_of_deletes() const { return logs_[log_index(0, logic::Direction::lost)].end(); }

@@ -28,6 +28,7 @@ auto& trackers = *new std::vector<std::unique_ptr<Tracker>>;
 // SET CONSTRAINTS may have run before this library was loaded.
 bool modes_may_differ = true;
 bool is_committing = false;
+bool is_preparing = false;
 
 auto& known_modes = *new std::map<Oid, bool>;
 // Asking for a mode aborts a subtransaction too, so only an abort that undoes SET CONSTRAINTS may forget them.
@@ -70,7 +71,7 @@ void validate_all() {
     const pg::Scratch scratch;
     pg::call([] { PushActiveSnapshot(GetLatestSnapshot()); });
     const StatementClock clock;
-    if (has_pending_totals()) lock_for_totals();
+    if (has_pending_totals()) lock_for_totals(is_preparing);
     if (!validate_with(Locks::all_but_partitions)) validate_with(Locks::all);
     if (has_pending_totals()) store_totals();
     pg::call(PopActiveSnapshot);
@@ -79,11 +80,16 @@ void validate_all() {
   tell_last_numbers_of_warnings();
 }
 
-bool is_before_commit(XactEvent event) { return event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE; }
+// Returns false for any other event.
+bool validate_before_commit(XactEvent event) {
+  if (event != XACT_EVENT_PRE_COMMIT && event != XACT_EVENT_PRE_PREPARE) return false;
+  is_preparing = event == XACT_EVENT_PRE_PREPARE;
+  pg::entry(validate_all);
+  return true;
+}
 
 void on_transaction_event(XactEvent event, void* /*argument*/) {
-  if (is_before_commit(event)) return pg::entry(validate_all);
-  if (event == XACT_EVENT_PARALLEL_PRE_COMMIT) return;
+  if (validate_before_commit(event) || event == XACT_EVENT_PARALLEL_PRE_COMMIT) return;
   trackers.clear();
   known_modes.clear();
   modes_may_differ = is_committing = false;
@@ -117,9 +123,7 @@ void watch_transactions() {
 }
 
 void validate_before_other_callbacks() {
-  const XactCallback validate = [](XactEvent event, void* /*argument*/) {
-    if (is_before_commit(event)) pg::entry(validate_all);
-  };
+  const XactCallback validate = [](XactEvent event, void* /*argument*/) { validate_before_commit(event); };
   pg::call(RegisterXactCallback, validate, nullptr);
 }
 

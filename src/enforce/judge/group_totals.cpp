@@ -82,7 +82,8 @@ std::optional<Tally> GroupTotals::totals_of(SummaryProgram& summary, Row key, co
   if (!may_read()) return std::nullopt;
   count(Counter::groups_summed);
   Tally totals = read_group(summary, key, now_);
-  if (stored) keep(summary, *stored, key, totals);
+  // The tests of a rule that only warns are rolled back.
+  if (stored && !program_.rule.only_warns()) keep(summary, *stored, key, totals);
   return totals;
 }
 

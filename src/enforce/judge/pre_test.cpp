@@ -75,7 +75,7 @@ pg::Report rejection_of(const Program& program, const RowChange& row, const RowP
       {watched.table, logic::row_change(*watched.table, watched.logged, row.has_new, row.has_old)}};
   const logic::Denial& denial = program.rule.denials[test.denial];
   const Finding finding{watched.table->id, denial,
-                        denial.gap_grows_downwards.empty() ? Finding::Past::none : Finding::Past::unknown};
+                        denial.gap_grows_downwards.empty() ? Finding::Past::none : Finding::Past::unknown, now};
   return run.rejection(finding, logic::added_violations(denial, change).value(), pre_test_parameters(watched),
                        parameters.row(), now);
 }

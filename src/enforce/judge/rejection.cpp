@@ -161,13 +161,11 @@ pg::Report TestRun::rejection(const Finding& finding, const logic::Query& shown,
     Prepared query(shown, types, Reach::near_change);
     Types own = output_types(shown);
     own.erase(own.begin(), own.begin() + static_cast<std::ptrdiff_t>(first));
-    const RowsAsText rows = [&](Snapshot state, const auto& action) {
-      query.for_each_row(parameters, state, [&](Row row) {
-        return action("Violation: " + as_key_and_values(names, own, {row.values + first, row.nulls + first}) + "." +
-                      describe(finding.past));
-      });
+    const auto text_of = [&](Row row) {
+      return "Violation: " + as_key_and_values(names, own, {row.values + first, row.nulls + first}) + "." +
+             describe(finding.past);
     };
-    report.detail = new_row_of(finding, rows, snapshot);
+    report.detail = new_row_among(query.rows(parameters, snapshot), finding, text_of);
   };
   // The select list has no say in the verdict.
   if (rule.only_warns()) {
@@ -185,26 +183,33 @@ pg::Report TestRun::rejection(const Finding& finding, const logic::Query& shown,
 }
 
 // Without a key, several rows can have one identity. Those that were there before, or have been shown, are passed over.
-std::string TestRun::new_row_of(const Finding& finding, const RowsAsText& rows, Snapshot now) const {
-  std::vector<std::string> first_two;
-  rows(now, [&](const std::string& row) {
-    first_two.push_back(row);
-    return first_two.size() < 2;
+std::string TestRun::new_row_among(const RowSource& rows, const Finding& finding,
+                                   const std::function<std::string(Row)>& text_of) const {
+  std::size_t count = 0;
+  std::string chosen;
+  rows([&](Row row) {
+    if (count == 0) chosen = text_of(row);
+    return ++count < 2;
   });
-  if (first_two.size() < 2 || !finding.before) return first_two.empty() ? "" : first_two[0];
+  if (count < 2 || !finding.before) return chosen;
   const std::hash<std::string> hash;
   std::unordered_map<std::size_t, int64> known;
   for (const pg::Report& shown : warnings_) ++known[hash(shown.detail)];
-  rows(finding.before, [&](const std::string& row) {
-    ++known[hash(row)];
-    return known.size() < max_old_rows_remembered;
+  const logic::Denial& denial = finding.denial;
+  Prepared old_rows(logic::lookup_query(denial, denial.shown), output_types(denial.identities), Reach::near_change);
+  rows([&](Row identity) {
+    old_rows.for_each_row(identity, finding.before, [&](Row row) {
+      ++known[hash(text_of(row))];
+      return known.size() < max_old_rows_remembered;
+    });
+    return false;
   });
   // With too many to remember, the last row is the likeliest to be new.
   const bool knows_all = known.size() < max_old_rows_remembered;
-  std::string chosen = first_two[0];
-  rows(now, [&](const std::string& row) {
-    if (const auto old = known.find(hash(row)); old != known.end() && old->second-- > 0) return true;
-    chosen = row;
+  rows([&](Row row) {
+    const std::string text = text_of(row);
+    if (const auto old = known.find(hash(text)); old != known.end() && old->second-- > 0) return true;
+    chosen = text;
     return !knows_all;
   });
   return chosen;

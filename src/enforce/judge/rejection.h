@@ -36,9 +36,8 @@ class TestRun {
   [[nodiscard]] pg::Report failure(Oid table, const logic::FailureSite& site) const;
 
  private:
-  using RowsAsText = std::function<void(Snapshot, const std::function<bool(const std::string&)>&)>;
-
-  [[nodiscard]] std::string new_row_of(const Finding& finding, const RowsAsText& rows, Snapshot now) const;
+  [[nodiscard]] std::string new_row_among(const RowSource& rows, const Finding& finding,
+                                          const std::function<std::string(Row)>& text_of) const;
   [[nodiscard]] pg::Report undisclosed(const char* sqlstate) const;
   [[nodiscard]] bool writer_may_see(catalog::Access access = catalog::Access::tables_or_view) const;
   [[nodiscard]] bool writer_acts_as_owner() const;

@@ -57,13 +57,15 @@ void RowLog::append(TupleDesc layout, Row row) {
     }
     return pg::minimal_tuple(layout, values, const_cast<bool*>(row.nulls));
   });
-  if (tail_.size() >= buffer_size) spill();
+  if (is_full()) spill();
   const std::size_t start = tail_.size();
   tail_.resize(start + MAXALIGN(tuple->t_len));
   std::memcpy(tail_.data() + start, tuple, tuple->t_len);
   ++rows_;
   pfree(tuple);
 }
+
+bool RowLog::is_full() const { return tail_.size() >= buffer_size; }
 
 void RowLog::spill() {
   if (file_ < 0) {

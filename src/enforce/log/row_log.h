@@ -24,6 +24,8 @@ class RowLog {
 
   void append(TupleDesc layout, Row row);
   [[nodiscard]] Mark end() const { return {spilled_ + tail_.size(), rows_}; }
+  // Whether the next row makes it write to its file.
+  [[nodiscard]] bool is_full() const;
   void truncate(Mark mark);
   void swap(RowLog& other) noexcept;
 

@@ -147,6 +147,30 @@ bool may_gain_by_gin(const PlannedStmt* plan) {
          });
 }
 
+// The planner takes a bound such as id < $1 for a third of the table, and may read all that to thin out what a GIN or
+// GiST index has found. Testing those few rows is cheaper.
+void drop_wide_bitmaps(Plan* node) {
+  if (!IsA(node, BitmapHeapScan) || !IsA(node->lefttree, BitmapAnd)) return;
+  List* conditions = castNode(BitmapHeapScan, node)->bitmapqualorig;
+  auto* both = castNode(BitmapAnd, node->lefttree);
+  const std::vector<Plan*> parts = items<Plan>(both->bitmapplans);
+  const auto search = std::ranges::find_if(parts, [](const Plan* part) {
+    return IsA(part, BitmapIndexScan) &&
+           pg::OpenRelation(castNode(BitmapIndexScan, part)->indexid, AccessShareLock)->rd_rel->relam != BTREE_AM_OID;
+  });
+  const auto is_key = [](const Plan* part) {
+    const auto* scan = reinterpret_cast<const BitmapIndexScan*>(part);
+    return !IsA(part, BitmapIndexScan) || extent_of(scan->indexid, scan->indexqual) == Extent::key;
+  };
+  if (search == parts.end() || std::ranges::all_of(parts, is_key) || call(contain_subplans, pg::as_node(conditions)))
+    return;
+  both->bitmapplans = NIL;
+  for (Plan* part : parts) {
+    if (is_key(part)) both->bitmapplans = call(lappend, both->bitmapplans, part);
+  }
+  node->qual = call(list_concat, pg::copy(conditions), node->qual);
+}
+
 bool has_parameter(Node* node, void* context) {
   return node && (IsA(node, Param) || expression_tree_walker(node, pg::callback(has_parameter), context));
 }
@@ -208,6 +232,7 @@ PlannedStmt* plan(const Query* query, const std::string& sql, bool is_dry_run, R
   for (const Access access : {Access::index_scans, Access::any_index}) {
     if (reach != Reach::near_change || (narrowest == Extent::key && !may_gain_by_gin(best))) break;
     PlannedStmt* planned = plan_with(query, sql, access);
+    for_each_node(planned, drop_wide_bitmaps);
     const Cost cost = planned->planTree->total_cost;
     // A dry run has the change's values as constants, so its keys look like ranges, but its estimates are good.
     const bool wins_tie = (is_dry_run || uses_gin(planned)) && best && widest_read(planned) == narrowest &&

@@ -11,6 +11,10 @@
 #include "logic/shortcuts/dominance.h"
 #include "pg/locks.h"
 
+extern "C" {
+#include <access/xlog.h>
+}
+
 // A constraint made ready to run in this backend.
 namespace icsimp::enforce {
 
@@ -107,6 +111,7 @@ class Program {
   std::vector<TupleDesc> log_layouts;  // by table
   std::optional<TotalsProgram> totals;
   bool outdated = false;
+  const bool is_from_standby = RecoveryInProgress();  // where no totals are kept
 
  private:
   void add_denial(const logic::Denial& denial, const logic::FailureSite* site);

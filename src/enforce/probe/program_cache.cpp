@@ -90,8 +90,9 @@ bool only_warns(Oid view) {
 }
 
 ProgramPtr program_of(Oid view) {
-  if (const auto cached = programs.find(view); cached != programs.end() && !cached->second->outdated) {
-    return cached->second;
+  if (const auto cached = programs.find(view); cached != programs.end()) {
+    cached->second->outdated |= cached->second->is_from_standby && !RecoveryInProgress();
+    if (!cached->second->outdated) return cached->second;
   }
   std::erase_if(programs, [](const auto& item) { return item.second->outdated; });
   catalog::refuse_write_by_rule();

@@ -111,8 +111,13 @@ class AccessFinder {
       };
       const bool has_both_bounds =
           is_bound(key, Relation::greater, Relation::greater_equal) && std::ranges::any_of(keys, is_upper_bound);
-      return !key.value->is_implied && (key.op.relation == Relation::other || has_both_bounds);
+      return key.op.relation == Relation::other || has_both_bounds;
     });
+    for (Access::Key& key : searches) {
+      if (!key.value->is_implied) continue;
+      key.guard = key.value->args[0];
+      key.value = Expr(key.value->args[1]);
+    }
     return searches;
   }
 

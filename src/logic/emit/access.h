@@ -12,6 +12,7 @@ struct Access {
     Expr value;   // over the table alone
     Operator op;  // with which it is compared to something known
     bool is_on_the_right = false;
+    Expr guard{};  // of a search that can fail
   };
 
   TablePtr table;
