@@ -60,7 +60,8 @@ def test_subtransaction_that_loads_the_library_may_fail(family, admin, session):
 
 
 def test_preloaded_library_finds_nothing_running(db, family, session):
-    session(session_preload_libraries=db.cluster.library).accepts("DO 'BEGIN INSERT INTO parent VALUES (adopt(7)); END'")
+    preloaded = session(session_preload_libraries=db.cluster.library)
+    preloaded.accepts("DO 'BEGIN INSERT INTO parent VALUES (adopt(7)); END'")
 
 
 def test_frozen_rows_do_not_pass_for_old_ones(family, session):

@@ -19,7 +19,8 @@ def test_a_constraint_that_is_not_valid_is_not_assumed(since, admin, timing, con
     admin.run(f"""CREATE TABLE t (id int, n int); INSERT INTO t VALUES (NULL, 1), (1, 1); CREATE TABLE u (id int);
                   CREATE TABLE v (n int); ALTER TABLE t ADD {constraint}""")
     admin.declare("in_t", "SELECT id FROM u WHERE (id IN (SELECT id FROM t)) IS FALSE", timing)
-    admin.declare("few", "SELECT t.id FROM t JOIN v USING (n) GROUP BY t.id HAVING t.id IS NULL AND count(*) > 1", timing)
+    admin.declare("few", "SELECT t.id FROM t JOIN v USING (n) GROUP BY t.id HAVING t.id IS NULL AND count(*) > 1",
+                  timing)
     admin.declare("not_in", "SELECT n FROM v WHERE n NOT IN (SELECT id FROM t)", timing)
     admin.accepts("INSERT INTO u VALUES (5); INSERT INTO v VALUES (1), (7)")
     admin.rejects("INSERT INTO v VALUES (1)", "few")

@@ -64,7 +64,8 @@ def test_copy_is_counted_before_its_transaction_ends(admin):
 
 def test_a_loop_of_small_changes_stays_quiet(admin):
     declare(admin)
-    warnings = admin.warnings_of("DO $$ BEGIN FOR n IN 1001..2000 LOOP INSERT INTO child VALUES (n, 7); END LOOP; END $$")
+    warnings = admin.warnings_of(
+        "DO $$ BEGIN FOR n IN 1001..2000 LOOP INSERT INTO child VALUES (n, 7); END LOOP; END $$")
     assert len(warnings) < 10 and numbers_in(warnings)[-1] == 1000
 
 

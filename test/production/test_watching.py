@@ -8,7 +8,8 @@ from production.schemas import FAMILY, HAS_PARENT, declare_accounts, declare_fam
 from production.session import NOT_ALLOWED, REJECTED, Session
 from support.cluster import ROOT
 
-COUNTS = "SELECT checks, rejections, warnings, total_time > 0 FROM icsimp.stat_constraints WHERE name = 'has_parent'::regclass"
+COUNTS = """SELECT checks, rejections, warnings, total_time > 0 FROM icsimp.stat_constraints
+            WHERE name = 'has_parent'::regclass"""
 GOOD, BAD = "INSERT INTO child VALUES (2, 2)", "INSERT INTO child VALUES (3, 7)"
 
 

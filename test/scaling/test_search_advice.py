@@ -25,7 +25,8 @@ CASES = {
               "SELECT id FROM t n WHERE id > 90000 AND EXISTS (SELECT FROM old WHERE old.s @> n.s)", ""),
     "cast": ("jsonb_build_object('k', g) AS s", PAIRS + "(a.s ->> 'k')::int = (b.s ->> 'k')::int", ""),
     **{f"day as {day}": (f"1 AS k, {DAYS} AS at", f"SELECT k FROM t GROUP BY k, {day} HAVING count(*) > 1", index)
-       for day, index in [("(at AT TIME ZONE 'UTC')::date", "k, at"), ("at::date", "k"), ("date_trunc('day', at)", "")]},
+       for day, index in [("(at AT TIME ZONE 'UTC')::date", "k, at"), ("at::date", "k"),
+                          ("date_trunc('day', at)", "")]},
     "day alone": (f"{DAYS} AS at", PAIRS + "a.at::date = b.at::date", ""),
 }
 ADVICE = "SELECT statement FROM icsimp.missing_indexes()"
@@ -52,8 +53,8 @@ def test_following_the_advice_makes_a_write_cheap(db, name):
 
 
 def test_a_small_group_needs_no_gist_index(db):
-    db.execute("""CREATE TABLE t AS SELECT g AS id, g / 5 AS k, int4range(g, g + 1) AS s FROM generate_series(1, 10000) g;
-                  ANALYZE t""")
+    db.execute("""CREATE TABLE t AS SELECT g AS id, g / 5 AS k, int4range(g, g + 1) AS s
+                  FROM generate_series(1, 10000) g; ANALYZE t""")
     db.execute("SELECT icsimp.add_constraint('rule', %s)", [PAIRS + "a.k = b.k AND a.s && b.s"])
     assert db.rows(ADVICE) == [("CREATE INDEX ON public.t (k)",)]
 
@@ -62,7 +63,7 @@ def test_a_small_group_needs_no_gist_index(db):
 @pytest.mark.parametrize("period", ["at::date", "date_trunc('day', at)", "date_trunc('week', at)",
                                     "date_trunc('month', at)", "date_trunc('year', at)"])
 def test_bounds_on_a_period_miss_none_of_its_rows(db, zone, period):
-    """Each pair is the first and the last hour of one period, across changes of the clocks and at the calendar's ends."""
+    """Each pair is a period's first and last hour, across changes of the clocks and at the ends of time."""
     db.execute(f"SET timezone = '{zone}'; SET icsimp.post_test = simplified; CREATE TABLE t (id int, at timestamptz)")
     db.execute("SELECT icsimp.add_constraint('rule', %s)", [f"SELECT 1 FROM t GROUP BY {period} HAVING count(*) > 1"])
     pairs = db.rows(f"""SELECT min(at)::text, max(at)::text
