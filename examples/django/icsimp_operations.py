@@ -8,7 +8,7 @@ from django.db import router
 from django.db.migrations.operations.base import Operation
 
 
-class RuleOperation(Operation):
+class RuleOperation(Operation):  # type: ignore[misc]  # Django has no type annotations.
     """Rules are no part of the models' state, so makemigrations neither writes nor removes these operations."""
 
     def __init__(self, name: str) -> None:
@@ -31,7 +31,7 @@ class AddRule(RuleOperation):
 
     def __init__(self, name: str, definition: str, timing: str = "deferred", **options: object) -> None:
         super().__init__(name)
-        self.arguments = {"definition": definition, "timing": timing, **options}
+        self.arguments: dict[str, Any] = {"definition": definition, "timing": timing, **options}
 
     def database_forwards(self, app_label: str, editor: Any, *states: Any) -> None:
         self.call(app_label, editor, "add_constraint", **self.arguments)
