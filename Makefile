@@ -1,14 +1,16 @@
 EXTENSION = icsimp
 MODULE_big = icsimp
 DATA = $(wildcard sql/icsimp--*.sql)
-SOURCES := $(sort $(filter-out src/scanner_module.cpp,$(shell find src -name '*.cpp')))
+# Each of these makes a library that writers never load.
+SIDE_SOURCES = src/scanner_module.cpp src/solver_module.cpp
+SIDE_LIBRARIES = icsimp_scanner.so icsimp_solver.so
+SOURCES := $(sort $(filter-out $(SIDE_SOURCES),$(shell find src -name '*.cpp')))
 # Each folder is compiled as one file, since parsing headers and instantiating templates is most of the work.
 unified = $(patsubst %/,build/%/UnifiedSource.cpp,$(sort $(dir $(1))))
 OBJS = $(patsubst %.cpp,%.o,$(call unified,$(SOURCES)))
-SCANNER = icsimp_scanner.so
 REGRESS = $(sort $(basename $(notdir $(wildcard expected/*.out))))
 REGRESS_OPTS = --load-extension=icsimp --encoding=UTF8 --no-locale
-EXTRA_CLEAN = build $(SCANNER) src/scanner_module.o src/scanner_module.d
+EXTRA_CLEAN = build $(SIDE_LIBRARIES) $(SIDE_SOURCES:.cpp=.o) $(SIDE_SOURCES:.cpp=.d)
 
 # In a unified file, g++ takes each .cpp for a header, and warns of its private types.
 WARNINGS = -Wall -Wextra -Wno-subobject-linkage
@@ -25,19 +27,22 @@ ifneq ($(wildcard $(PGXS)),)
 include $(PGXS)
 override CPPFLAGS := -isystem $(includedir_server) $(CPPFLAGS)
 
-all: $(SCANNER)
-install: install-scanner
-uninstall: uninstall-scanner
-.PHONY: install-scanner uninstall-scanner
+all: $(SIDE_LIBRARIES)
+install: install-side-libraries
+uninstall: uninstall-side-libraries
+.PHONY: install-side-libraries uninstall-side-libraries
 
-$(SCANNER): src/scanner_module.o build/pg_query.o
-	$(CXX) -shared $(LDFLAGS) $^ -Wl,--version-script=src/exports.map -o $@
+icsimp_scanner.so: src/scanner_module.o build/pg_query.o
+icsimp_solver.so: src/solver_module.o
+icsimp_solver.so: STATIC = -l:libcadical.a
+$(SIDE_LIBRARIES):
+	$(CXX) -shared $(LDFLAGS) $^ $(STATIC) -Wl,--version-script=src/exports.map -o $@
 
-install-scanner: $(SCANNER) installdirs-lib
-	$(INSTALL_SHLIB) $< '$(DESTDIR)$(pkglibdir)/'
+install-side-libraries: $(SIDE_LIBRARIES) installdirs-lib
+	$(INSTALL_SHLIB) $(SIDE_LIBRARIES) '$(DESTDIR)$(pkglibdir)/'
 
-uninstall-scanner:
-	rm -f '$(DESTDIR)$(pkglibdir)/$(SCANNER)'
+uninstall-side-libraries:
+	rm -f $(addprefix '$(DESTDIR)$(pkglibdir)'/,$(SIDE_LIBRARIES))
 endif
 
 # libpg_query defines palloc, errstart and thousands more of the server's symbols. Hide all but its API.
@@ -51,8 +56,8 @@ build/pg_query.o:
 build/%/UnifiedSource.cpp: FORCE
 	@mkdir -p $(@D)
 	@printf '#include "$(CURDIR)/%s"  // NOLINT(bugprone-suspicious-include)\n' \
-	  $(filter-out src/scanner_module.cpp,$(sort $(wildcard $*/*.cpp))) >$@.new
+	  $(filter-out $(SIDE_SOURCES),$(sort $(wildcard $*/*.cpp))) >$@.new
 	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
 
--include $(wildcard $(OBJS:.o=.d) src/scanner_module.d)
+-include $(wildcard $(OBJS:.o=.d) $(SIDE_SOURCES:.cpp=.d))
 include $(wildcard mk/*.mk)

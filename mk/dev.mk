@@ -17,7 +17,7 @@ clean:
 	rm -rf $(OBJS) $(EXTRA_CLEAN)
 else
 # Objects that were built for another server must not be reused.
-$(OBJS) src/scanner_module.o: build/server-headers
+$(OBJS) $(SIDE_SOURCES:.cpp=.o): build/server-headers
 build/server-headers: FORCE
 	@mkdir -p $(@D)
 	@echo '$(includedir_server)' | cmp -s - $@ || echo '$(includedir_server)' >$@
@@ -66,7 +66,7 @@ test-long: test-setup
 	@$(MAKE) --no-print-directory lint-long
 
 # The server-free code and its unit tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
-UNIT_SOURCES = $(shell find test/unit -name '*.cpp') $(filter src/syntax/% src/logic/%,$(SOURCES))
+UNIT_SOURCES = $(shell find test/unit -name '*.cpp') $(filter src/syntax/% src/logic/% src/repair/%,$(SOURCES))
 UNIT_OBJECTS = $(patsubst build/%.cpp,build/unit/%.o,$(call unified,$(UNIT_SOURCES)))
 UNIT_FLAGS = -std=c++20 -g1 $(WARNINGS) -Isrc -Itest/unit -D_GLIBCXX_ASSERTIONS \
   -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -76,7 +76,7 @@ test-unit: test-packages
 	build/unit/tests --gtest_brief=1
 
 build/unit/tests: $(UNIT_OBJECTS) build/pg_query.o
-	$(CXX) $(UNIT_FLAGS) $^ -lgtest_main -lgtest -pthread -o $@
+	$(CXX) $(UNIT_FLAGS) $^ -l:libcadical.a -lgtest_main -lgtest -pthread -o $@
 
 build/unit/%.o: build/%.cpp
 	@mkdir -p $(@D)

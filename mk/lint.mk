@@ -43,7 +43,7 @@ SHORT_PATHS = -Xclang -analyzer-config -Xclang max-nodes=10000
 FOLDER_STAMPS := $(patsubst %.cpp,build/tidy/%.passed,$(call unified,$(CPP_SOURCES)))
 FILE_STAMPS := $(patsubst %.cpp,build/tidy/%.passed,$(CPP_SOURCES))
 
-tidy-folders: $(FOLDER_STAMPS) build/tidy/src/scanner_module.passed
+tidy-folders: $(FOLDER_STAMPS) $(SIDE_SOURCES:%.cpp=build/tidy/%.passed)
 tidy-files: $(FILE_STAMPS)
 
 build/tidy/%.passed: %.cpp .clang-tidy

@@ -99,3 +99,28 @@ COMMENT ON FUNCTION import_denials(regclass, bytea) IS 'Declares a constraint fo
 GRANT EXECUTE ON FUNCTION import_denials(regclass, bytea) TO PUBLIC;
 
 COMMENT ON FUNCTION execute(text) IS 'Runs CREATE ASSERTION, ALTER ASSERTION and DROP ASSERTION statements';
+
+CREATE FUNCTION repairs(name text DEFAULT NULL, method text DEFAULT 'update')
+RETURNS TABLE (relation regclass, key jsonb, "column" text, old_value text, new_value text, confidence double precision,
+               reason text)
+LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_repairs';
+COMMENT ON FUNCTION repairs IS 'The updates or deletions that would remove old violations';
+CREATE FUNCTION repair_script(name text DEFAULT NULL, method text DEFAULT 'update',
+                              min_confidence double precision DEFAULT NULL)
+RETURNS text LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_repair_script';
+COMMENT ON FUNCTION repair_script IS 'SQL that applies the repairs as one change';
+CREATE FUNCTION distance(name text DEFAULT NULL) RETURNS TABLE (deletions bigint, lower_bound bigint)
+LANGUAGE c STABLE ROWS 1 AS 'MODULE_PATHNAME', 'icsimp_distance';
+COMMENT ON FUNCTION distance IS 'The fewest rows whose deletion leaves no violation';
+CREATE FUNCTION answers(query text) RETURNS TABLE (answer jsonb, trust text)
+LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_answers';
+COMMENT ON FUNCTION answers IS 'The answers of a query, each with how far it can be trusted';
+CREATE FUNCTION report(name text DEFAULT NULL) RETURNS text LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_report';
+COMMENT ON FUNCTION report IS 'An HTML page on the violations and their repairs';
+CREATE FUNCTION fingerprint(record) RETURNS bigint
+LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE AS 'MODULE_PATHNAME', 'icsimp_fingerprint';
+COMMENT ON FUNCTION fingerprint IS 'Internal: a hash by which a repair script knows that a row has not changed';
+CREATE FUNCTION repaired(found bigint, wanted bigint) RETURNS bigint
+LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_repaired';
+COMMENT ON FUNCTION repaired IS 'Internal: fails a repair script that has not found all its rows';
+GRANT EXECUTE ON FUNCTION repairs, repair_script, distance, answers, report, fingerprint, repaired TO PUBLIC;

@@ -1,6 +1,7 @@
 // What happens when a backend loads the library.
 #include "commands/ddl/events.h"
 #include "commands/ddl/securing.h"
+#include "commands/survey/survey.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/log/options.h"
 #include "enforce/monitor/usage.h"
@@ -34,6 +35,13 @@ void define_settings() {
   DefineCustomBoolVariable("icsimp.track_statistics", "Counts and times the checks of each constraint.",
                            "For icsimp.stat_constraints and EXPLAIN ANALYZE.", &enforce::tracks_usage, true, PGC_SUSET,
                            GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
+  DefineCustomIntVariable("icsimp.repair_time", "Sets how long a search for the fewest deletions may take.",
+                          "It then gives the best that it has found.", &commands::repair_milliseconds,
+                          commands::repair_milliseconds, 0, INT_MAX, PGC_USERSET, GUC_UNIT_MS | GUC_NOT_IN_SAMPLE,
+                          nullptr, nullptr, nullptr);
+  DefineCustomIntVariable("icsimp.repair_memory", "Sets the most memory that a search for repairs may take.", nullptr,
+                          &commands::repair_kilobytes, commands::repair_kilobytes, 1024, MAX_KILOBYTES, PGC_USERSET,
+                          GUC_UNIT_KB | GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
 }
 
 void watch_compilation() {

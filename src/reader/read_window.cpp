@@ -92,6 +92,7 @@ logic::Expr Reader::read_window(WindowFunc* node, Scope& scope) {
   if (node->aggfilter) read.filter = leading.size();
   read.kind = logic::Kind::window;
   read.counts = node->winfnoid == F_COUNT_ || node->winfnoid == F_COUNT_ANY;
+  read.numbers_rows = node->winfnoid == F_ROW_NUMBER;
   read.window = std::make_shared<const logic::Window>(std::move(window));
   for (std::size_t& hole : read.snippet.holes) hole += leading.size();
   read.args.insert(read.args.begin(), leading.begin(), leading.end());

@@ -1,7 +1,7 @@
 // The SQL functions that report on the data as it is. Their queries run with the caller's privileges.
 #include "commands/declare/declare.h"
 #include "commands/declare/index_advice.h"
-#include "commands/functions/tallies.h"
+#include "commands/survey/tallies.h"
 #include "pg/catalog.h"
 #include "pg/sql.h"
 

@@ -91,6 +91,12 @@ Query participants_of(Query cases) {
   return prune(std::move(cases));
 }
 
+Query with_participants(Query cases) {
+  const Expr rows = rows_of(cases.from);
+  cases.outputs.push_back({"_rows", rows});
+  return prune(std::move(cases));
+}
+
 std::optional<GroupedParticipants> grouped_participants_of(Query cases) {
   cases.outputs.clear();
   cases = prune(std::move(cases));

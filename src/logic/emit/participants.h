@@ -11,6 +11,9 @@ namespace icsimp::logic {
 // recursion, the rows that it starts from.
 Query participants_of(Query cases);
 
+// The same as a last output.
+Query with_participants(Query cases);
+
 // The same where `cases` join a grouped subquery, so that a group's rows are not listed again for each of its cases.
 // Both queries have the outputs `_number`, of a group, and `_rows`.
 struct GroupedParticipants {

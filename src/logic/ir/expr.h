@@ -115,6 +115,7 @@ struct Node {
   bool not_null = false;
   bool counts = false;            // count(): it only grows with more rows
   bool counts_distinct = false;   // count(DISTINCT args[0])
+  bool numbers_rows = false;      // row_number()
   bool may_be_redefined = false;  // DDL that locks no table can change its value
   bool picks_a_row = false;       // min() or max(): an equality with it finds the first or the last
   bool coalesces = false;         // it is COALESCE of its arguments

@@ -1,4 +1,4 @@
-#include "commands/functions/tallies.h"
+#include "commands/survey/tallies.h"
 
 #include "catalog/evaluation.h"
 #include "logic/emit/pair_counts.h"
@@ -13,18 +13,6 @@
 
 namespace icsimp::commands {
 namespace {
-
-// A policy that hid rows would make a count silently short. With row_security off, it raises an error instead.
-void read_unhidden(const std::string& sql, const std::function<void(enforce::Row)>& action) {
-  const pg::Scratch scratch;
-  pg::with_settings({{"row_security", "off"}}, [&] {
-    enforce::run_plan(enforce::plan(sql, {}, enforce::Reach::everything), sql.c_str(), nullptr, GetActiveSnapshot(),
-                      [&](enforce::Row row) {
-                        action(row);
-                        return true;
-                      });
-  });
-}
 
 int64 read_count(const std::string& sql) {
   int64 count = 0;
@@ -167,11 +155,6 @@ std::string all_rows(const Rules& rules, const std::string& columns) {
 
 }  // namespace
 
-bool may_read_tables(const catalog::Rule& rule) {
-  return std::ranges::all_of(
-      rule.tables, [](const catalog::WatchedTable& watched) { return pg::may_select(GetUserId(), watched.table->id); });
-}
-
 int64 count_violations(const catalog::Rule& rule) {
   int64 count = 0;
   with_settings_of({&rule}, [&] {
@@ -194,11 +177,11 @@ int64 count_involved_rows(const Rules& rules) {
 
 int64 count_all_rows(const Rules& rules) { return count_rows(all_rows(rules, "")); }
 
-void for_each_offender(const Rules& rules, const std::function<void(enforce::Row)>& action) {
+void for_each_offender(const Rules& rules, const std::function<void(enforce::Row)>& action, std::optional<int> most) {
   with_settings_of(rules, [&] {
     read_unhidden("SELECT relation, content, violations FROM " + involved_rows(rules) + " JOIN " +
                       all_rows(rules, ", t.tableoid, t.ctid, to_jsonb(t.*) AS content") +
-                      " USING (tableoid, ctid) ORDER BY 3 DESC, 1, 2",
+                      " USING (tableoid, ctid) ORDER BY 3 DESC, 1, 2" + (most ? " LIMIT " + std::to_string(*most) : ""),
                   action);
   });
 }

@@ -1,14 +1,11 @@
 #pragma once
 
-#include "catalog/rule.h"
-#include "enforce/probe/prepared.h"
+#include "commands/survey/reading.h"
 
 // Counts the violations of rules, and the rows that take part in them. The queries run with the caller's privileges.
 namespace icsimp::commands {
 
 using Rules = std::vector<const catalog::Rule*>;
-
-bool may_read_tables(const catalog::Rule& rule);
 
 // The rows of the rule's view.
 int64 count_violations(const catalog::Rule& rule);
@@ -18,6 +15,7 @@ int64 count_involved_rows(const Rules& rules);
 int64 count_all_rows(const Rules& rules);
 
 // Gives `action` the relation, the content and the number of violations of each involved row, worst first.
-void for_each_offender(const Rules& rules, const std::function<void(enforce::Row)>& action);
+void for_each_offender(const Rules& rules, const std::function<void(enforce::Row)>& action,
+                       std::optional<int> most = std::nullopt);
 
 }  // namespace icsimp::commands

@@ -1,0 +1,151 @@
+#include "commands/repair/evidence.h"
+
+#include "commands/declare/indexes.h"
+#include "logic/emit/print_sql.h"
+#include "logic/ir/measures.h"
+#include "repair/update/copies.h"
+#include "repair/update/order.h"
+#include "repair/update/spelling.h"
+
+namespace icsimp::commands {
+namespace {
+
+// By the number of edits.
+constexpr std::array confidence_in_match{0.95, 0.8, 0.6};
+
+std::optional<std::string> copy_of(std::optional<std::string_view> text) {
+  return text ? std::optional<std::string>(*text) : std::nullopt;
+}
+
+void add_if_it_fits(repair::Corrections& corrections, const logic::StoredCell& cell, repair::Correction correction) {
+  const std::optional<std::string> stored = as_stored_in(cell, correction.value);
+  if (!stored) return;
+  correction.value = *stored;
+  corrections.push_back(std::move(correction));
+}
+
+}  // namespace
+
+repair::Corrections Evidence::for_order(const logic::OrderShape& shape) const {
+  repair::Corrections corrections;
+  for (const auto& roles : {std::pair{shape.first, shape.second}, {shape.second, shape.first}}) {
+    logic::Block block{{shape.table}};
+    const std::optional<logic::StoredCell> cell = logic::cell_behind(roles.second, block);
+    if (!cell || !writable.allows(cell->table, cell->column)) continue;
+    std::vector<repair::Ranked> group;
+    const auto finish_group = [&] {
+      for (repair::Correction& found :
+           repair::correct_order(std::exchange(group, {}), cell->column.sql, without_aliases(roles.first)))
+        corrections.push_back(std::move(found));
+    };
+    Datum last = 0;
+    survey.read(&rule, logic::ranked_rows(shape, roles.first, roles.second), [&](enforce::Row row) {
+      if (std::exchange(last, row.values[1]) != row.values[1]) finish_group();
+      group.push_back({survey.rows.number_of(*text_at(row, 0)), DatumGetInt64(row.values[2]),
+                       DatumGetInt64(row.values[3]), std::string(*text_at(row, 4))});
+    });
+    finish_group();
+  }
+  // Either column would do, so the better supported one changes.
+  std::ranges::stable_sort(corrections, {},
+                           [](const repair::Correction& each) { return std::pair(each.row, -each.confidence); });
+  corrections.erase(std::ranges::unique(corrections, {}, &repair::Correction::row).begin(), corrections.end());
+  return corrections;
+}
+
+repair::Corrections Evidence::for_reference(const logic::ReferenceShape& shape) const {
+  if (!writable.allows(shape.cell.table, shape.cell.column, true)) return {};
+  repair::NearMatches matches;
+  std::map<repair::RowId, std::size_t> references;
+  survey.read(&rule, shape.broken, [&](enforce::Row row) {
+    if (!row.nulls[0] && !row.nulls[2])
+      references[survey.rows.number_of(*text_at(row, 0))] = matches.add_reference(*text_at(row, 1), *text_at(row, 2));
+  });
+  if (references.empty()) return {};
+  survey.read(&rule, shape.keys, [&](enforce::Row row) {
+    if (!row.nulls[1]) matches.offer_key(*text_at(row, 0), *text_at(row, 1), survey);
+  });
+  repair::Corrections corrections;
+  for (const auto& [row, reference] : references) {
+    const std::optional<repair::NearMatches::Match> match = matches.match_of(reference);
+    if (!match) continue;
+    const char* distance = match->edits == 0   ? "differs only in case or spaces"
+                           : match->edits == 1 ? "is one edit away"
+                                               : "is two edits away";
+    add_if_it_fits(corrections, shape.cell,
+                   {row, shape.cell.column.sql, match->key, confidence_in_match.at(match->edits),
+                    match->key + " in " + shape.target->name + " " + distance + ", and no other is as near"});
+  }
+  return corrections;
+}
+
+repair::Corrections Evidence::for_copy(const logic::MismatchShape& shape) const {
+  const std::array cells{shape.cell, *shape.other};
+  const auto side_of = [&](const logic::StoredCell& cell) {
+    return repair::Copies::Side{cell.column.sql, cell.table->name, writable.allows(cell.table, cell.column)};
+  };
+  if (!side_of(cells[0]).is_writable && !side_of(cells[1]).is_writable) return {};
+  repair::Copies copies(side_of(cells[0]), side_of(cells[1]));
+  std::array<repair::Rows, 2> involved;
+  survey.read(&rule, shape.mismatches, [&](enforce::Row row) {
+    if (row.nulls[0] || row.nulls[2]) return;
+    for (std::size_t side = 0; side < 2; ++side)
+      involved.at(side).push_back(survey.rows.number_of(*text_at(row, 2 * side)));
+    copies.add_disagreement(involved[0].back(), copy_of(text_at(row, 1)), involved[1].back(), copy_of(text_at(row, 3)));
+  });
+  if (involved[0].empty()) return {};
+  const std::string matches = logic::to_sql(shape.matches);
+  for (std::size_t side = 0; side < 2; ++side) {
+    std::string ids;
+    for (const repair::RowId row : involved.at(side))
+      ids += (ids.empty() ? "\"" : ",\"") + survey.rows.id_of(row) + "\"";
+    const std::string id = shape.matches.outputs[side].name;
+    survey.read(&rule,
+                "SELECT " + id + ", count(*) FROM (" + matches + ") _matches WHERE " + id + " = ANY ('{" + ids +
+                    "}') GROUP BY 1",
+                [&](enforce::Row row) {
+                  copies.add_agreements({side, survey.rows.number_of(*text_at(row, 0))},
+                                        static_cast<std::size_t>(DatumGetInt64(row.values[1])));
+                });
+  }
+  repair::Corrections corrections;
+  for (const repair::Correction& correction : copies.corrections()) {
+    const bool is_first =
+        correction.column == cells[0].column.sql && survey.rows.is_in(*cells[0].table, correction.row);
+    add_if_it_fits(corrections, cells.at(is_first ? 0 : 1), correction);
+  }
+  return corrections;
+}
+
+// One stored value is a smaller change than the rows that it is computed from.
+repair::Corrections Evidence::for_derived_value(const logic::MismatchShape& shape) const {
+  if (!writable.allows(shape.cell.table, shape.cell.column)) return {};
+  std::map<repair::RowId, std::set<std::optional<std::string>>> wanted;
+  std::size_t mismatches = 0;
+  survey.read(&rule, shape.mismatches, [&](enforce::Row row) {
+    ++mismatches;
+    if (!row.nulls[0]) wanted[survey.rows.number_of(*text_at(row, 0))].insert(copy_of(text_at(row, 3)));
+  });
+  if (wanted.empty()) return {};
+  std::size_t matches = 0;
+  survey.read(&rule, "SELECT count(*) FROM (" + logic::to_sql(shape.matches) + ") _matches",
+              [&](enforce::Row row) { matches = static_cast<std::size_t>(DatumGetInt64(row.values[0])); });
+  const bool is_constant = shape.wanted->pure && logic::free_aliases(shape.wanted).empty();
+  if (is_constant && matches <= mismatches) return {};
+  const bool is_total = logic::Measures(shape.mismatches).occurs_in(shape.wanted);
+  const std::string tally = std::to_string(matches) + " of " + std::to_string(matches + mismatches);
+  repair::Corrections corrections;
+  for (const auto& [row, values] : wanted) {
+    if (values.size() != 1 || !*values.begin()) continue;
+    const std::string& value = **values.begin();
+    const std::string reason = is_constant ? tally + " such rows say " + value
+                                           : (is_total ? "its rows come to " : "the rule's formula gives ") + value +
+                                                 ", and " + tally + " rows agree with theirs";
+    add_if_it_fits(corrections, shape.cell,
+                   {row, shape.cell.column.sql, value,
+                    0.5 + 0.45 * static_cast<double>(matches) / static_cast<double>(matches + mismatches), reason});
+  }
+  return corrections;
+}
+
+}  // namespace icsimp::commands

@@ -1,0 +1,206 @@
+#include "commands/survey/conflict_reader.h"
+
+#include "commands/survey/supposition.h"
+#include "logic/shapes/joins.h"
+#include "pg/catalog.h"
+#include "pg/settings.h"
+#include "repair/deletion/quotas.h"
+
+namespace icsimp::commands {
+namespace {
+
+// A longer chain of references is followed by reading its tables whole.
+constexpr int max_rounds = 8;
+
+repair::Rows rows_at_risk_in(const repair::Conflicts& all) {
+  repair::Rows rows = repair::rows_of(repair::Conflicts{{}, all.agreements, all.limits});
+  for (const repair::Conflict& conflict : all.conflicts)
+    rows.insert(rows.end(), conflict.rows.begin(), conflict.rows.end());
+  return repair::sorted_once(std::move(rows));
+}
+
+bool deletions_matter_to(const logic::Denial& denial) {
+  return std::ranges::count(denial.patterns, logic::Direction::lost, &logic::UpdatePattern::direction) > 0;
+}
+
+// Whether a violation lasts as long as all its rows do.
+bool rests_on_its_rows(const logic::Query& query) {
+  const auto is_closed = [](const logic::Source& source) {
+    return source.sides.empty() &&
+           (!source.query || (logic::is_one_plain_group(*source.query) && rests_on_its_rows(*source.query)));
+  };
+  const auto is_subquery = [](const logic::Node& node) { return node.query != nullptr; };
+  return std::ranges::all_of(query.from.sources, is_closed) && !logic::has_node(query, is_subquery);
+}
+
+}  // namespace
+
+std::vector<repair::Agreement> read_agreements(Survey& survey, const catalog::Rule* rule,
+                                               const logic::Query& disagreeing_rows) {
+  std::vector<repair::Agreement> agreements;
+  std::pair<Datum, Datum> last{};
+  survey.read(rule, disagreeing_rows, [&](enforce::Row row) {
+    if (row.values[1] != last.first && (agreements.empty() || agreements.back().classes.size() > 1))
+      agreements.emplace_back();
+    std::vector<repair::Rows>& classes = agreements.back().classes;
+    if (row.values[1] != last.first) classes.clear();
+    if (row.values[2] != last.second) classes.emplace_back();
+    classes.back().push_back(survey.rows.number_of(*text_at(row, 0)));
+    last = {row.values[1], row.values[2]};
+  });
+  if (!agreements.empty() && agreements.back().classes.size() < 2) agreements.pop_back();
+  return agreements;
+}
+
+ConflictReader::ConflictReader(Survey& survey) : survey_(survey) {
+  for (const SurveyedRule& surveyed : survey.rules) {
+    const catalog::Rule& rule = surveyed.rule;
+    survey.begin("reading the violations of \"" + rule.name + "\"");
+    for (std::size_t i = 0; !rule.transition && i < rule.denials.size(); ++i) add_denial(surveyed, i);
+    if (!rule.transition) continue;
+    const auto read_frozen = [&](const logic::Marks&, const repair::Rows& at_risk) {
+      repair::Conflicts frozen;
+      for (const repair::RowId row : Supposition(survey_, at_risk).rows_rejected_by(rule))
+        frozen.add(repair::Conflict{{}, {{row}}});
+      return frozen;
+    };
+    consequences_.push_back({{rule.transition->table}, read_frozen, true});
+  }
+}
+
+void ConflictReader::add_denial(const SurveyedRule& surveyed, std::size_t position) {
+  const logic::Denial& denial = surveyed.rule.denials[position];
+  if (!surveyed.is_chosen && !deletions_matter_to(denial)) return;
+  bool is_exact = true;
+  for (const logic::Query& join : logic::as_joins({.from = denial.identities.from}))
+    is_exact &= add_join(surveyed, join);
+  if (!is_exact)
+    doubts_.push_back({&surveyed, position, !deletions_matter_to(denial) && rests_on_its_rows(denial.identities)});
+}
+
+// Returns whether its conflicts are sure to be all.
+bool ConflictReader::add_join(const SurveyedRule& surveyed, const logic::Query& join) {
+  const catalog::Rule* rule = &surveyed.rule;
+  if (const std::optional<logic::AgreementShape> shape = logic::agreement_of(join)) {
+    if (surveyed.is_chosen)
+      violations_.add(repair::Conflicts{{}, read_agreements(survey_, rule, logic::disagreeing_rows(*shape)), {}});
+    return true;
+  }
+  if (const std::optional<logic::SupportShape> shape = logic::support_of(join)) {
+    const auto read = [this, rule, shape, &surveyed](const logic::Marks& marks, const repair::Rows&) {
+      return read_support(rule, *shape, marks, surveyed.is_chosen);
+    };
+    std::vector<logic::TablePtr> tables;
+    for (const logic::Block& support : shape->supports)
+      std::ranges::copy(logic::tables_of(support), std::back_inserter(tables));
+    if (!shape->supports.empty()) consequences_.push_back({tables, read, !surveyed.is_chosen});
+    if (shape->supports.empty() && surveyed.is_chosen) violations_.add(read(nullptr, {}));
+    return true;
+  }
+  if (const std::optional<logic::QuotaShape> shape = logic::quota_of(join)) {
+    const auto read = [this, shape, &surveyed](const logic::Marks& marks, const repair::Rows&) {
+      return read_quota(surveyed, *shape, marks);
+    };
+    if (!shape->only_falls) consequences_.push_back({logic::tables_of(shape->members), read, !surveyed.is_chosen});
+    if (shape->only_falls && surveyed.is_chosen) violations_.add(read(nullptr, {}));
+  }
+  return false;
+}
+
+repair::Conflicts ConflictReader::read_support(const catalog::Rule* rule, const logic::SupportShape& shape,
+                                               const logic::Marks& marks, bool takes_violations) {
+  repair::Conflicts found;
+  survey_.read(rule, logic::supported_rows(shape, marks), [&](enforce::Row row) {
+    repair::Conflict conflict{survey_.rows.numbers_of(text_at(row, 0).value_or(""))};
+    for (std::size_t i = 1; i <= shape.supports.size(); ++i) {
+      for (const std::string_view excuse : split(text_at(row, i).value_or(""), ';'))
+        conflict.excuses.push_back(survey_.rows.numbers_of(excuse));
+    }
+    if (takes_violations || !conflict.excuses.empty()) found.add(std::move(conflict));
+  });
+  return found;
+}
+
+repair::Conflicts ConflictReader::read_quota(const SurveyedRule& surveyed, const logic::QuotaShape& shape,
+                                             const logic::Marks& marks) {
+  using logic::Relation;
+  const Relation relation = shape.violated_if;
+  repair::Conflicts found;
+  survey_.read(&surveyed.rule, logic::groups_at_stake(shape, marks), [&](enforce::Row row) {
+    const std::optional<repair::Amount> bound = repair::parse_amount(text_at(row, 2).value_or(""));
+    const std::optional<std::string_view> padded = text_at(row, 3);
+    const bool goes_with_its_rows = shape.is_padded ? !padded : shape.goes_with_its_rows;
+    repair::Quota quota{.group = {survey_.rows.numbers_of(std::string(text_at(row, 0).value_or("")) + " " +
+                                                          std::string(padded.value_or(""))),
+                                  {},
+                                  0,
+                                  shape.is_null_when_empty || goes_with_its_rows},
+                        .bound = bound.value_or(0),
+                        .may_be_below = relation == Relation::greater || relation == Relation::greater_equal,
+                        .may_be_equal = relation != Relation::greater_equal && relation != Relation::less_equal,
+                        .may_be_above = relation == Relation::less || relation == Relation::less_equal,
+                        .tolerates_present_total = !surveyed.is_chosen};
+    for (const std::string_view unit : split(text_at(row, 1).value_or(""), ';')) {
+      const std::optional<repair::Amount> weight = repair::parse_amount(unit.substr(unit.find('=') + 1));
+      // Such a group is left to the test of the result.
+      if (!weight) return;
+      quota.group.units.push_back({survey_.rows.numbers_of(unit.substr(0, unit.find('='))), *weight});
+    }
+    if (bound) std::ranges::move(repair::limits_for(std::move(quota)), std::back_inserter(found.limits));
+  });
+  return found;
+}
+
+// Where a delete only sets a reference to NULL, and no rule reads that, the child stays.
+void ConflictReader::add_foreign_keys(const repair::Rows& at_risk) {
+  const auto is_read = [&](const ForeignKey& key) {
+    return std::ranges::any_of(survey_.rules, [&](const SurveyedRule& surveyed) {
+      return std::ranges::any_of(surveyed.rule.tables, [&](const catalog::WatchedTable& watched) {
+        const std::vector<int> read = watched.logged_numbers();
+        return std::ranges::count(watched.members, key.child) > 0 &&
+               std::ranges::find_first_of(read, key.columns) != read.end();
+      });
+    });
+  };
+  std::set<Oid> tables;
+  for (const repair::RowId row : at_risk) tables.insert(survey_.rows.relation_of(row));
+  std::erase_if(unreached_keys_, [&](const ForeignKey& key) {
+    if (std::ranges::none_of(pg::family_of(key.parent, NoLock), [&](Oid member) { return tables.contains(member); }))
+      return false;
+    if (key.sets_null && !is_read(key)) return true;
+    const logic::SupportShape shape = shape_of(key, schema_);
+    survey_.rows.add_table(shape.rows.sources[0].table);
+    survey_.rows.add_table(shape.supports[0].sources[0].table);
+    const auto read = [this, shape](const logic::Marks& marks, const repair::Rows&) {
+      return read_support(nullptr, shape, marks, false);
+    };
+    consequences_.push_back({logic::tables_of(shape.supports[0]), read, true});
+    return true;
+  });
+}
+
+repair::Conflicts ConflictReader::read_all(const repair::Conflicts& more) {
+  survey_.begin("following the rows that a deletion takes along");
+  for (int round = 0;; ++round) {
+    repair::Conflicts all = violations_;
+    all.add(more);
+    for (const Consequence& consequence : consequences_) all.add(consequence.known);
+    const repair::Rows at_risk = rows_at_risk_in(all);
+    add_foreign_keys(at_risk);
+    const logic::Marks marks =
+        round < max_rounds ? survey_.rows.marks_of(at_risk) : [](const logic::Source&) { return logic::truth(true); };
+    bool has_grown = false;
+    for (Consequence& consequence : consequences_) {
+      std::size_t count = 0;
+      for (const logic::TablePtr& table : consequence.tables) count += survey_.rows.among(*table, at_risk).size();
+      if (consequence.rows_at_risk ? count <= *consequence.rows_at_risk : count == 0 && consequence.needs_rows_at_risk)
+        continue;
+      consequence.rows_at_risk = count;
+      consequence.known = consequence.read(marks, at_risk);
+      has_grown = true;
+    }
+    if (!has_grown) return all;
+  }
+}
+
+}  // namespace icsimp::commands

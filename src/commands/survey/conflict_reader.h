@@ -1,0 +1,58 @@
+#pragma once
+
+#include "commands/survey/native_rules.h"
+#include "commands/survey/survey.h"
+#include "logic/shapes/quota.h"
+#include "repair/deletion/conflicts.h"
+
+namespace icsimp::commands {
+
+// The groups that have two classes or more.
+std::vector<repair::Agreement> read_agreements(Survey& survey, const catalog::Rule* rule,
+                                               const logic::Query& disagreeing_rows);
+
+// Reads what the rules and the foreign keys ask of deletions. It starts from the violations, and follows what deleting
+// their rows could break. Whatever it gives must hold of every repair; for some rules that is not all that must.
+class ConflictReader {
+ public:
+  // A denial that the conflicts may fall short of.
+  struct Doubt {
+    const SurveyedRule* of;
+    std::size_t denial;
+    bool is_monotone;  // no deletion adds a violation, and the rows of one are enough to make it
+  };
+
+  explicit ConflictReader(Survey& survey);
+
+  // Those that no deletion can add to.
+  [[nodiscard]] const repair::Conflicts& violations() const { return violations_; }
+  [[nodiscard]] const std::vector<Doubt>& doubts() const { return doubts_; }
+  // With `more` conflicts of the caller's.
+  repair::Conflicts read_all(const repair::Conflicts& more = {});
+
+ private:
+  // A source of conflicts that grows with the rows at risk.
+  struct Consequence {
+    std::vector<logic::TablePtr> tables;
+    std::function<repair::Conflicts(const logic::Marks&, const repair::Rows&)> read;
+    bool needs_rows_at_risk;
+    std::optional<std::size_t> rows_at_risk{};
+    repair::Conflicts known{};
+  };
+
+  void add_denial(const SurveyedRule& surveyed, std::size_t position);
+  bool add_join(const SurveyedRule& surveyed, const logic::Query& join);
+  void add_foreign_keys(const repair::Rows& at_risk);
+  repair::Conflicts read_support(const catalog::Rule* rule, const logic::SupportShape& shape, const logic::Marks& marks,
+                                 bool takes_violations);
+  repair::Conflicts read_quota(const SurveyedRule& surveyed, const logic::QuotaShape& shape, const logic::Marks& marks);
+
+  Survey& survey_;
+  reader::SchemaReader schema_;
+  std::vector<ForeignKey> unreached_keys_ = all_foreign_keys();
+  repair::Conflicts violations_;
+  std::vector<Consequence> consequences_;
+  std::vector<Doubt> doubts_;
+};
+
+}  // namespace icsimp::commands
