@@ -49,8 +49,8 @@ class Report {
       const std::optional<pg::Error> error =
           pg::in_subtransaction(pg::Outcome::keep, [&] { violations = count_violations(surveyed.rule); });
       if (error && !enforce::is_about_a_row(*error->data)) throw pg::Error(*error);
-      error ? failures_.push_back(surveyed.rule.name + " could not be evaluated: " + error->what())
-            : counts_.emplace_back(&surveyed.rule, violations);
+      if (error) failures_.push_back(surveyed.rule.name + " could not be evaluated: " + error->what());
+      if (!error) counts_.emplace_back(&surveyed.rule, violations);
       return error.has_value();
     });
     std::ranges::stable_sort(counts_, std::greater(), &std::pair<const catalog::Rule*, int64>::second);

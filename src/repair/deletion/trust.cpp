@@ -52,8 +52,8 @@ Repairs::Repairs(std::vector<Conflicts> components, RowSet deleted, const Solver
     for (Agreement& agreement : components_[i].agreements)
       std::ranges::stable_sort(agreement.classes, std::greater(), &Rows::size);
     note_free_rivals(components_[i]);
-    const std::vector<Rows> classes =
-        is_one_agreement(components_[i]) ? components_[i].agreements[0].classes : std::vector{rows_of(components_[i])};
+    const std::vector<Rows> classes = is_one_agreement(components_[i]) ? components_[i].agreements[0].classes
+                                                                       : std::vector<Rows>{rows_of(components_[i])};
     for (std::size_t own = 0; own < classes.size(); ++own) {
       for (const RowId row : classes[own]) places_[row] = {i, own};
     }

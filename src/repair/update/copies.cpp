@@ -32,7 +32,7 @@ std::optional<Correction> Copies::correction_of(Cell cell, const Ballot& ballot)
   const std::size_t votes = has_one_partner ? deciding.agreeing + 1 : best->second.votes;
   std::size_t against = ballot.value ? ballot.agreeing + 1 : 0;
   if (has_one_partner && !deciding.claims.empty())
-    against = std::ranges::max(deciding.claims, {}, votes_of).second.votes;
+    against = std::ranges::max_element(deciding.claims, {}, votes_of)->second.votes;
   if (votes <= against) return std::nullopt;
   const std::size_t voters = deciding.agreeing + deciding.disagreeing + 1;
   const Side& other = sides_[1 - cell.first];
