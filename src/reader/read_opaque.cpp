@@ -151,6 +151,7 @@ logic::Node Reader::read_opaque(Node* node, Scope& scope, List* arguments) {
     read.fails_rarely = fails_rarely(scalar);
     read.is_lazy = is_lazy(scalar);
     read.wrapping = call(wrapping_of, scalar);
+    read.is_magnitude = call(is_magnitude, scalar);
     read.returns_set = call(expression_returns_set, scalar);
   }
   check_volatility(scalar, read);

@@ -139,6 +139,7 @@ def test_without_a_key_the_detail_shows_the_new_row(admin, timing, write, old_ro
                   INSERT INTO child SELECT g, 9 FROM generate_series(1, {old_rows}) g""")
     admin.declare("has_parent", HAS_PARENT, timing)
     assert "(id, parent)=(777, 9)" in admin.rejects(write).diag.message_detail
+    assert admin.rows("SELECT violation FROM icsimp.pretest(%s)", [write]) == [({"id": 777, "parent": 9},)]
 
 
 def test_without_a_key_each_warning_shows_another_new_row(admin):

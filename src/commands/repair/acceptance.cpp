@@ -1,6 +1,7 @@
 #include "commands/repair/acceptance.h"
 
-#include "commands/survey/conflict_reader.h"
+#include "commands/survey/groups.h"
+#include "commands/survey/native_rules.h"
 #include "commands/survey/supposition.h"
 #include "enforce/probe/care.h"
 #include "logic/emit/print_sql.h"
@@ -18,11 +19,13 @@ constexpr int max_trials = 32;
 
 using Columns = std::vector<std::pair<logic::TablePtr, std::set<std::string>>>;
 
+// The rows behind each objection. One with no corrected row says only that something is wrong.
+using Objections = std::function<std::vector<Rows>(const Supposition&)>;
+
 // One rule or constraint that has a say.
 struct Hurdle {
   Columns columns;  // that it reads
-  // The rows behind each objection. One with no corrected row says only that something is wrong.
-  std::function<std::vector<Rows>(const Supposition&)> objections;
+  Objections objections;
   std::optional<std::size_t> passed_with{};  // so many corrections to its columns
 };
 
@@ -85,19 +88,35 @@ class Acceptance {
     }
     for (std::size_t i = 0; i < rule.denials.size(); ++i) {
       const Columns columns = columns_in(rule.denials[i].cases);
-      std::vector<std::optional<logic::AgreementShape>> shapes;
-      std::ranges::transform(logic::as_joins({.from = rule.denials[i].identities.from}), std::back_inserter(shapes),
-                             logic::agreement_of);
-      if (std::ranges::any_of(shapes, [](const auto& shape) { return !shape; })) {
-        hurdles_.push_back({columns, [&rule, i](const Supposition& state) {
-                              return state.violations_of(rule, i, Supposition::Which::added);
-                            }});
-        continue;
+      std::vector<Objections> by_group;
+      for (const logic::Query& join : logic::as_joins({.from = rule.denials[i].identities.from}))
+        by_group.push_back(objections_by_group(rule, join));
+      if (std::ranges::any_of(by_group, std::logical_not())) {
+        by_group = {
+            [&rule, i](const Supposition& state) { return state.violations_of(rule, i, Supposition::Which::added); }};
       }
-      for (const auto& shape : shapes)
-        hurdles_.push_back(
-            {columns, [this, &rule, shape](const Supposition& state) { return disagreements(&rule, *shape, state); }});
+      for (const Objections& objections : by_group) hurdles_.push_back({columns, objections});
     }
+  }
+
+  // Null unless the join's violations can be had without listing pairs.
+  Objections objections_by_group(const catalog::Rule& rule, const logic::Query& join) {
+    if (const std::optional<logic::AgreementShape> shape = logic::agreement_of(join))
+      return [this, &rule, shape](const Supposition& state) { return disagreements(&rule, *shape, state); };
+    if (const std::optional<logic::OrderShape> shape = logic::order_of_rows(join))
+      return [this, &rule, shape](const Supposition& state) { return disorders(rule, *shape, state); };
+    return nullptr;
+  }
+
+  std::vector<Rows> disorders(const catalog::Rule& rule, const logic::OrderShape& shape, const Supposition& state) {
+    Rows corrected;
+    read_disorders(survey_, rule, state.applied_to(logic::ranked_rows(shape, shape.first, shape.second)),
+                   [&](const repair::RankedGroup& group, const auto&) {
+                     std::ranges::copy_if(
+                         repair::disordered_rows(group), std::back_inserter(corrected),
+                         [&](repair::RowId row) { return std::ranges::binary_search(state.rows(), row); });
+                   });
+    return each_alone(corrected);
   }
 
   static std::vector<Rows> each_alone(const Rows& rows) {

@@ -1,6 +1,7 @@
 #include "commands/repair/answers.h"
 
 #include "catalog/violations_view.h"
+#include "commands/repair/json_rows.h"
 #include "commands/survey/conflict_reader.h"
 #include "logic/emit/print_sql.h"
 #include "logic/normalise/flatten.h"
@@ -15,14 +16,13 @@
 namespace icsimp::commands {
 namespace {
 
-// A function takes a hundred arguments.
-constexpr std::size_t max_fields_per_object = 50;
 constexpr const char* what_is_answered =
     "It takes selections, joins and unions of them, under rules without negation or measures.";
 
 struct Question {
   std::vector<logic::Query> joins;
   std::vector<std::string> names;
+  logic::Types types;
 };
 
 [[noreturn]] void refuse_question(const std::string& subject, const std::string& construct) {
@@ -55,6 +55,7 @@ Question read_question(const std::string& sql, reader::SchemaReader& schema) {
   }
   question.joins = logic::as_joins(
       logic::wrap(logic::make(logic::flatten_conditions(logic::expand_quantifiers(query))), "_question"));
+  for (const logic::Output& output : query.outputs) question.types.push_back(output.value->type);
   for (const logic::Query& join : question.joins) {
     if (const std::string obstacle = logic::obstacle_in(join.from); !obstacle.empty())
       refuse_question("a query that", obstacle);
@@ -107,7 +108,7 @@ void choose_related_rules(Survey& survey, const Question& question) {
   }
 }
 
-// Each answer, and its witnesses unless one of them has no marked row.
+// The values of each answer, and then its witnesses unless one of them has no marked row.
 std::string answers_sql(const Question& question, const logic::Marks& marks) {
   std::string derivations;
   for (logic::Query join : question.joins) {
@@ -121,15 +122,17 @@ std::string answers_sql(const Question& question, const logic::Marks& marks) {
         {"_rows", logic::only_if(logic::has_marked_row(join.from, marks), logic::ids_of(join.from))});
     derivations += (derivations.empty() ? "(" : " UNION ALL (") + logic::to_sql(join) + ")";
   }
-  std::string object = "jsonb_build_object(";
+  std::string values;
   std::string keys;
   for (std::size_t i = 0; i < question.names.size(); ++i) {
-    if (i > 0) object += i % max_fields_per_object == 0 ? ") || jsonb_build_object(" : ", ";
-    object += pg::literal(question.names[i]) + ", _" + std::to_string(i);
+    values += JsonRows::sql_for("_" + std::to_string(i), *question.types[i]) + ", ";
     keys += (i == 0 ? "_" : ", _") + std::to_string(i);
   }
-  return "SELECT " + object + "), CASE WHEN bool_and(_rows IS NOT NULL) THEN string_agg(_rows, ';') END FROM (" +
-         derivations + ") _derivations" + (keys.empty() ? " HAVING count(*) > 0" : " GROUP BY " + keys);
+  const std::string from = " FROM (" + derivations + ") _derivations";
+  if (question.joins.size() == 1 && logic::has_distinct_rows(question.joins[0]))
+    return "SELECT " + values + "_rows" + from;
+  return "SELECT " + values + "CASE WHEN bool_and(_rows IS NOT NULL) THEN string_agg(_rows, ';') END" + from +
+         (keys.empty() ? " HAVING count(*) > 0" : " GROUP BY " + keys);
 }
 
 }  // namespace
@@ -141,24 +144,26 @@ void for_each_answer(const std::string& sql, const std::function<void(Datum answ
       sql, sql, [](std::size_t offset) { return offset; }, [&] { question = read_question(sql, schema); });
   Survey survey;
   choose_related_rules(survey, question);
-  ConflictReader reader(survey);
+  ConflictReader reader(survey, ConflictReader::Orders::as_pairs);
   const repair::Rows violating = repair::rows_of(reader.violations());
   const repair::Conflicts conflicts = reader.read_all();
   const std::size_t known_rows = survey.rows.size();
   repair::TrustJudge judge(conflicts, known_rows, survey.make_solver, survey);
 
   survey.begin("judging the answers");
+  JsonRows objects(question.names, question.types);
   constexpr std::array names{"certain", "likely", "doubtful"};
   // The query has the caller's settings, as it would by itself.
   survey.read_as_it_is(answers_sql(question, survey.rows.marks_of(violating)), [&](enforce::Row row) {
-    if (row.nulls[1]) return action(row.values[0], "clean");
+    const std::optional<std::string_view> listed = text_at(row, question.names.size());
+    if (!listed) return action(objects.object_for(row), "clean");
     repair::Witnesses witnesses;
-    for (const std::string_view ids : split(*text_at(row, 1), ';')) {
+    for (const std::string_view ids : split(*listed, ';')) {
       witnesses.push_back(survey.rows.numbers_of(ids));
       std::erase_if(witnesses.back(), [&](repair::RowId number) { return number >= known_rows; });
     }
     survey.start_search();
-    action(row.values[0], names.at(static_cast<std::size_t>(judge.trust_in(witnesses))));
+    action(objects.object_for(row), names.at(static_cast<std::size_t>(judge.trust_in(witnesses))));
   });
   if (judge.undecided() == 0) return;
   pg::report(WARNING,

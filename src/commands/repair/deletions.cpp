@@ -3,6 +3,7 @@
 #include "commands/survey/conflict_reader.h"
 #include "commands/survey/supposition.h"
 #include "repair/admit.h"
+#include "repair/deletion/orders.h"
 
 namespace icsimp::commands {
 namespace {
@@ -18,7 +19,7 @@ constexpr int rounds_before_doubling = 4;
 // bound stays.
 class Planner {
  public:
-  explicit Planner(Survey& survey) : survey_(survey), reader_(survey) {}
+  explicit Planner(Survey& survey) : survey_(survey), reader_(survey, ConflictReader::Orders::apart) {}
 
   DeletionPlan plan() {
     std::optional<repair::Deletions> found = solve({});
@@ -51,10 +52,14 @@ class Planner {
   std::optional<repair::Deletions> solve(const Rows& picked) {
     repair::Conflicts more = learnt_;
     for (const repair::RowId row : picked) more.add(repair::Conflict{{row}});
-    conflicts_ = reader_.read_all(more);
-    survey_.begin("searching for the fewest deletions");
-    survey_.start_search();
-    return repair::fewest_deletions(conflicts_, survey_.rows.size(), survey_.make_solver, survey_);
+    return repair::fewest_in_order(reader_.disorders(), survey_, [&](const repair::Conflicts& inversions) {
+      repair::Conflicts given = more;
+      given.add(inversions);
+      conflicts_ = reader_.read_all(given);
+      survey_.begin("searching for the fewest deletions");
+      survey_.start_search();
+      return repair::fewest_deletions(conflicts_, survey_.rows.size(), survey_.make_solver, survey_);
+    });
   }
 
   std::vector<Left> violations_after(const Rows& deleted) {
@@ -132,9 +137,7 @@ class Planner {
     }
     for (const repair::Conflict& conflict : conflicts_.conflicts) {
       if (std::ranges::none_of(conflict.excuses, [&](const Rows& excuse) { return repair::all_stay(excuse, deleted); }))
-        give(conflict.rows, !conflict.excuses.empty()   ? "needs a row that is deleted"
-                            : conflict.rows.size() == 1 ? "is a violation by itself"
-                                                        : "is in a violation");
+        give(conflict.rows, conflict.excuses.empty() ? "is in a violation" : "needs a row that is deleted");
     }
     for (const repair::Limit& limit : conflicts_.limits)
       give(repair::rows_of(limit), "belongs to a group whose total is out of bounds");

@@ -1,6 +1,7 @@
 #include "commands/repair/evidence.h"
 
 #include "commands/declare/indexes.h"
+#include "commands/survey/groups.h"
 #include "logic/emit/print_sql.h"
 #include "logic/ir/measures.h"
 #include "repair/update/copies.h"
@@ -32,19 +33,12 @@ repair::Corrections Evidence::for_order(const logic::OrderShape& shape) const {
     logic::Block block{{shape.table}};
     const std::optional<logic::StoredCell> cell = logic::cell_behind(roles.second, block);
     if (!cell || !writable.allows(cell->table, cell->column)) continue;
-    std::vector<repair::Ranked> group;
-    const auto finish_group = [&] {
-      for (repair::Correction& found :
-           repair::correct_order(std::exchange(group, {}), cell->column.sql, without_aliases(roles.first)))
-        corrections.push_back(std::move(found));
-    };
-    Datum last = 0;
-    survey.read(&rule, logic::ranked_rows(shape, roles.first, roles.second), [&](enforce::Row row) {
-      if (std::exchange(last, row.values[1]) != row.values[1]) finish_group();
-      group.push_back({survey.rows.number_of(*text_at(row, 0)), DatumGetInt64(row.values[2]),
-                       DatumGetInt64(row.values[3]), std::string(*text_at(row, 4))});
-    });
-    finish_group();
+    read_disorders(survey, rule, logic::ranked_rows(shape, roles.first, roles.second),
+                   [&](const repair::RankedGroup& group, const std::vector<std::string>& texts) {
+                     std::ranges::move(
+                         repair::correct_order(group, texts, cell->column.sql, without_aliases(roles.first)),
+                         std::back_inserter(corrections));
+                   });
   }
   // Either column would do, so the better supported one changes.
   std::ranges::stable_sort(corrections, {},

@@ -35,24 +35,7 @@ bool rests_on_its_rows(const logic::Query& query) {
 
 }  // namespace
 
-std::vector<repair::Agreement> read_agreements(Survey& survey, const catalog::Rule* rule,
-                                               const logic::Query& disagreeing_rows) {
-  std::vector<repair::Agreement> agreements;
-  std::pair<Datum, Datum> last{};
-  survey.read(rule, disagreeing_rows, [&](enforce::Row row) {
-    if (row.values[1] != last.first && (agreements.empty() || agreements.back().classes.size() > 1))
-      agreements.emplace_back();
-    std::vector<repair::Rows>& classes = agreements.back().classes;
-    if (row.values[1] != last.first) classes.clear();
-    if (row.values[2] != last.second) classes.emplace_back();
-    classes.back().push_back(survey.rows.number_of(*text_at(row, 0)));
-    last = {row.values[1], row.values[2]};
-  });
-  if (!agreements.empty() && agreements.back().classes.size() < 2) agreements.pop_back();
-  return agreements;
-}
-
-ConflictReader::ConflictReader(Survey& survey) : survey_(survey) {
+ConflictReader::ConflictReader(Survey& survey, Orders orders) : survey_(survey), orders_(orders) {
   for (const SurveyedRule& surveyed : survey.rules) {
     const catalog::Rule& rule = surveyed.rule;
     survey.begin("reading the violations of \"" + rule.name + "\"");
@@ -84,6 +67,13 @@ bool ConflictReader::add_join(const SurveyedRule& surveyed, const logic::Query& 
   if (const std::optional<logic::AgreementShape> shape = logic::agreement_of(join)) {
     if (surveyed.is_chosen)
       violations_.add(repair::Conflicts{{}, read_agreements(survey_, rule, logic::disagreeing_rows(*shape)), {}});
+    return true;
+  }
+  if (const std::optional<logic::OrderShape> shape = logic::order_of_rows(join); shape && orders_ == Orders::apart) {
+    if (!surveyed.is_chosen) return true;
+    std::vector<repair::RankedGroup>& groups = disorders_.emplace_back();
+    read_disorders(survey_, *rule, logic::ranked_rows(*shape, shape->first, shape->second),
+                   [&](const repair::RankedGroup& group, const auto&) { groups.push_back(group); });
     return true;
   }
   if (const std::optional<logic::SupportShape> shape = logic::support_of(join)) {

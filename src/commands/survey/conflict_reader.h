@@ -1,15 +1,10 @@
 #pragma once
 
+#include "commands/survey/groups.h"
 #include "commands/survey/native_rules.h"
-#include "commands/survey/survey.h"
 #include "logic/shapes/quota.h"
-#include "repair/deletion/conflicts.h"
 
 namespace icsimp::commands {
-
-// The groups that have two classes or more.
-std::vector<repair::Agreement> read_agreements(Survey& survey, const catalog::Rule* rule,
-                                               const logic::Query& disagreeing_rows);
 
 // Reads what the rules and the foreign keys ask of deletions. It starts from the violations, and follows what deleting
 // their rows could break. Whatever it gives must hold of every repair; for some rules that is not all that must.
@@ -22,11 +17,15 @@ class ConflictReader {
     bool is_monotone;  // no deletion adds a violation, and the rows of one are enough to make it
   };
 
-  explicit ConflictReader(Survey& survey);
+  enum class Orders { as_pairs, apart };
+
+  ConflictReader(Survey& survey, Orders orders);
 
   // Those that no deletion can add to.
   [[nodiscard]] const repair::Conflicts& violations() const { return violations_; }
   [[nodiscard]] const std::vector<Doubt>& doubts() const { return doubts_; }
+  // For each order that is kept apart: the groups that break it.
+  [[nodiscard]] const std::vector<std::vector<repair::RankedGroup>>& disorders() const { return disorders_; }
   // With `more` conflicts of the caller's.
   repair::Conflicts read_all(const repair::Conflicts& more = {});
 
@@ -48,11 +47,13 @@ class ConflictReader {
   repair::Conflicts read_quota(const SurveyedRule& surveyed, const logic::QuotaShape& shape, const logic::Marks& marks);
 
   Survey& survey_;
+  Orders orders_;
   reader::SchemaReader schema_;
   std::vector<ForeignKey> unreached_keys_ = all_foreign_keys();
   repair::Conflicts violations_;
   std::vector<Consequence> consequences_;
   std::vector<Doubt> doubts_;
+  std::vector<std::vector<repair::RankedGroup>> disorders_;
 };
 
 }  // namespace icsimp::commands

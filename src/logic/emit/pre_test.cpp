@@ -129,6 +129,25 @@ Expr count_like(const Denial& denial, const Query& cases, const Source& row) {
   return subquery(Kind::scalar, make(std::move(query)), bigint_type());
 }
 
+Expr hash_of(const std::vector<Output>& outputs) {
+  Snippet row = Snippet::parse("hashtextextended(ROW(");
+  Exprs values;
+  for (const Output& output : outputs) {
+    row.add(values.empty() ? "" : ", ").add_hole(values.size());
+    values.push_back(output.value);
+  }
+  return opaque(row.add(")::text, 0)::text"), values, text_type());
+}
+
+// Without a key, several rows can have one identity. This sorts those that were shown before ahead of the new ones.
+Expr looks_new(const Denial& denial, const Query& now, const Source& row) {
+  Query before = rows_like(denial, denial.shown, row, "_shown", false);
+  before.grouped = true;
+  before.outputs = {{"_hashes", aggregate("jsonb_object_agg({0}, 0)", {hash_of(before.outputs)}, text_type())}};
+  return opaque("(({0} -> {1}) IS NULL)",
+                {subquery(Kind::scalar, make(std::move(before)), text_type()), hash_of(now.outputs)});
+}
+
 Expr has_grown(const Denial& denial, const Change& change, const Source& row) {
   return opaque("({0} > {1})",
                 {count_like(denial, after(denial.cases, change), row), count_like(denial, denial.cases, row)});
@@ -211,6 +230,8 @@ std::optional<Query> added_violations(const Denial& denial, const Change& change
   Query added = rows_like(denial, with_own_aliases(after(denial.shown, sets), "n"), candidate, "_now", false);
   if (denial.gap_grows_downwards.empty()) {
     added.offset = count_like(denial, denial.cases, candidate);
+    if (denial.is_declared || !std::ranges::all_of(tables_of(denial.shown), &Table::key_is_unique))
+      added.order = {{looks_new(denial, added, candidate)}};
   } else {
     added.from.conditions.push_back(has_grown(denial, sets, added.from.sources[0]));
   }

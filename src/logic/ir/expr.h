@@ -119,6 +119,7 @@ struct Node {
   bool may_be_redefined = false;  // DDL that locks no table can change its value
   bool picks_a_row = false;       // min() or max(): an equality with it finds the first or the last
   bool coalesces = false;         // it is COALESCE of its arguments
+  bool is_magnitude = false;      // abs(args[0])
   bool is_generated = false;      // the formula of a virtual column, which identifies as a stored one would
   bool is_lossless_cast = false;  // of args[0], whose values it keeps apart
   bool searches = false;          // a test of args[0] against args[1] that an index on either may serve

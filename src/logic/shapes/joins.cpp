@@ -1,6 +1,7 @@
 #include "logic/shapes/joins.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "logic/ir/order.h"
@@ -171,6 +172,34 @@ std::vector<Query> as_joins(const Query& query) {
     }
   }
   return joins;
+}
+
+bool has_distinct_rows(const Query& join) {
+  ColumnNames known;
+  for (const Output& output : join.outputs) {
+    if (output.value->kind == Kind::column) known.insert(name_of(output.value));
+  }
+  const auto is_determined = [&](const Source& source) {
+    return source.table && source.table->key_is_unique &&
+           std::ranges::all_of(source.table->columns, [&](const Column& of) {
+             return !of.in_key || known.contains({source.alias, of.sql});
+           });
+  };
+  for (std::size_t before = 0; std::exchange(before, known.size()) < known.size();) {
+    for (const Source& source : join.from.sources) {
+      if (!is_determined(source)) continue;
+      for (const Column& of : source.table->columns) known.insert({source.alias, of.sql});
+    }
+    for (const Expr& condition : join.from.conditions) {
+      const auto is_plain_side = [&](const Expr& side) {
+        return side->kind == Kind::column && condition->op.agrees_with(side->type->equality);
+      };
+      if (!is_equality(condition) || !std::ranges::all_of(condition->args, is_plain_side)) continue;
+      const std::array sides{name_of(condition->args[0]), name_of(condition->args[1])};
+      if (known.contains(sides[0]) || known.contains(sides[1])) known.insert(sides.begin(), sides.end());
+    }
+  }
+  return std::ranges::all_of(join.from.sources, is_determined);
 }
 
 std::string obstacle_in(const Block& block) {

@@ -126,6 +126,13 @@ std::optional<logic::Wrapping> wrapping_of(Node* node) {
   return wrapping;
 }
 
+bool is_magnitude(Node* node) {
+  if (!IsA(node, FuncExpr)) return false;
+  const auto* function = castNode(FuncExpr, node);
+  return function->funcid < FirstGenbkiObjectId && strcmp(get_func_name(function->funcid), "abs") == 0 &&
+         wrapping_of(static_cast<Node*>(linitial(function->args)));
+}
+
 bool is_lossless_cast_of_column(Node* node) {
   if (IsA(node, CoerceViaIO))
     return IsA(castNode(CoerceViaIO, node)->arg, Var) && TypeCategory(exprType(node)) == TYPCATEGORY_STRING;

@@ -15,6 +15,7 @@ logic::Operation operation_of(Node* node);
 bool is_lossless_cast_of_column(Node* node);
 // For an expression whose operands are parameters.
 std::optional<logic::Wrapping> wrapping_of(Node* node);
+bool is_magnitude(Node* node);
 // Whether it calls an extension's test that knows how to use an index, such as ST_Intersects.
 bool is_searching_call(Node* node);
 // The document, array or row of which `node` takes a part, or null.

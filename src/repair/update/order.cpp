@@ -5,38 +5,34 @@
 namespace icsimp::repair {
 namespace {
 
-// The most rows that are in order among themselves.
-std::vector<std::size_t> longest_run(const std::vector<Ranked>& group) {
-  std::vector<std::size_t> ends;  // by length, the run with the least last value
-  std::vector<std::size_t> previous(group.size());
-  for (std::size_t i = 0; i < group.size(); ++i) {
-    const auto place =
-        std::ranges::upper_bound(ends, group[i].value, {}, [&](std::size_t end) { return group[end].value; });
-    previous[i] = place == ends.begin() ? i : *(place - 1);
-    place == ends.end() ? ends.push_back(i) : void(*place = i);
-  }
-  for (std::size_t length = ends.size(); length > 1; --length) ends[length - 2] = previous[ends[length - 1]];
-  return ends;
-}
+constexpr std::size_t min_rows_in_a_step = 3;
 
 }  // namespace
 
-Corrections correct_order(const std::vector<Ranked>& group, const std::string& column, const std::string& ordered_by) {
+Corrections correct_order(const RankedGroup& group, const std::vector<std::string>& texts, const std::string& column,
+                          const std::string& ordered_by) {
   const std::vector<std::size_t> run = longest_run(group);
   const auto position_of = [&](std::size_t member) { return group[member].position; };
   const auto value_of = [&](std::size_t member) { return group[member].value; };
+  const auto support_of = [&](std::size_t member) {
+    return std::ranges::equal_range(run, value_of(member), {}, value_of).size();
+  };
   Corrections corrections;
   for (std::size_t i = 0; i < group.size(); ++i) {
     if (std::ranges::binary_search(run, i)) continue;
-    auto neighbours = std::ranges::equal_range(run, group[i].position, {}, position_of);
-    if (neighbours.size() < 2 && neighbours.begin() != run.begin() && neighbours.end() != run.end())
-      neighbours = {neighbours.begin() - 1, neighbours.end() + 1};
-    if (neighbours.size() < 2 || value_of(neighbours.front()) != value_of(neighbours.back())) continue;
-    const Ranked& model = group[neighbours.front()];
-    const auto support = std::ranges::equal_range(run, model.value, {}, value_of).size();
-    corrections.push_back({group[i].row, column, model.text,
-                           static_cast<double>(support) / static_cast<double>(support + 2),
-                           std::to_string(support) + " rows around it by " + ordered_by + " say " + model.text});
+    const auto level = std::ranges::equal_range(run, group[i].position, {}, position_of);
+    const bool is_at_an_end = level.empty() && (level.begin() == run.begin() || level.end() == run.end());
+    const std::size_t lower = level.empty() && level.begin() != run.begin() ? *(level.begin() - 1) : *level.begin();
+    const std::size_t upper = level.empty() && level.end() != run.end() ? *level.end() : *(level.end() - 1);
+    const bool is_enclosed = !is_at_an_end && lower != upper && value_of(lower) == value_of(upper);
+    // At the edge of a step it is a guess. But a row that stayed out of order would forbid the corrections around it.
+    if (!is_enclosed && std::min(support_of(lower), support_of(upper)) < min_rows_in_a_step) continue;
+    const std::size_t model = value_of(i) < value_of(lower) ? lower : upper;
+    const std::size_t support = support_of(model);
+    corrections.push_back({group[i].row, column, texts[model],
+                           (is_enclosed ? 1 : 0.5) * static_cast<double>(support) / static_cast<double>(support + 2),
+                           std::to_string(support) + (is_enclosed ? " rows around it by " : " rows next to it by ") +
+                               ordered_by + " say " + texts[model]});
   }
   return corrections;
 }

@@ -1,19 +1,13 @@
 #pragma once
 
+#include "repair/ranks.h"
 #include "repair/update/cells.h"
 
 namespace icsimp::repair {
 
-// A row of a group in which the value must not fall as the position rises. Both are ranks.
-struct Ranked {
-  RowId row;
-  std::int64_t position;
-  std::int64_t value;
-  std::string text;
-};
-
-// Corrects a row that is out of order only where its neighbours leave one value possible. The group is sorted by
-// position and then by value.
-Corrections correct_order(const std::vector<Ranked>& group, const std::string& column, const std::string& ordered_by);
+// Corrects a row that is out of order where its neighbours share their value with other rows, as in a tariff. Where
+// each row has a value of its own, nothing tells the right one. `texts` has the value of each row.
+Corrections correct_order(const RankedGroup& group, const std::vector<std::string>& texts, const std::string& column,
+                          const std::string& ordered_by);
 
 }  // namespace icsimp::repair
