@@ -26,6 +26,7 @@ PROVEN = {
     "reference by outer join": "SELECT c.id FROM c LEFT JOIN p ON p.a = c.a WHERE p.id IS NULL",
     "reference by not in": "SELECT id FROM c WHERE b NOT IN (SELECT b FROM p)",
     "needs a child": "SELECT id FROM p WHERE NOT EXISTS (SELECT FROM c WHERE c.p = p.id AND c.a > 0)",
+    "list of references": "SELECT id FROM c, unnest(ARRAY[a, b]) x WHERE NOT EXISTS (SELECT FROM p WHERE p.a = x)",
     "reference to itself": "SELECT id FROM c x WHERE a > 0 AND NOT EXISTS (SELECT FROM c y WHERE y.b = x.a)",
     "quota": "SELECT p FROM c GROUP BY p HAVING count(*) > 2",
     "quota of the parent": "SELECT id FROM p WHERE (SELECT count(*) FROM c WHERE c.p = p.id) > p.a",

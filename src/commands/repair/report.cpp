@@ -4,6 +4,7 @@
 #include "commands/repair/proposals.h"
 #include "commands/survey/tallies.h"
 #include "enforce/probe/care.h"
+#include "logic/emit/print_sql.h"
 #include "pg/catalog.h"
 #include "pg/sql.h"
 #include "pg/subtransaction.h"
@@ -121,8 +122,10 @@ class Report {
       logic::Query shown = denial.shown;
       shown.outputs.erase(shown.outputs.begin(), shown.outputs.begin() + std::ssize(denial.cases.outputs));
       for (logic::Output& output : shown.outputs) output.value = logic::as_text(output.value);
-      shown.limit = logic::bigint(shown_violations - static_cast<int>(lines.size()));
-      survey_.read(&rule, shown, [&](enforce::Row row) {
+      // A planner that knew of the limit would count on finding violations soon.
+      const std::string sql = "WITH _all AS MATERIALIZED (" + logic::to_sql(shown) + ") TABLE _all LIMIT " +
+                              std::to_string(shown_violations - static_cast<int>(lines.size()));
+      survey_.read(&rule, sql, [&](enforce::Row row) {
         Page::Line& line = lines.emplace_back();
         for (std::size_t i = 0; i < shown.outputs.size(); ++i) line.emplace_back(text_at(row, i));
       });

@@ -99,15 +99,16 @@ bool ConflictReader::add_join(const SurveyedRule& surveyed, const logic::Query& 
 
 repair::Conflicts ConflictReader::read_support(const catalog::Rule* rule, const logic::SupportShape& shape,
                                                const logic::Marks& marks, bool takes_violations) {
-  repair::Conflicts found;
+  std::map<std::pair<repair::Rows, std::string>, std::vector<repair::Rows>> supports;
   survey_.read(rule, logic::supported_rows(shape, marks), [&](enforce::Row row) {
-    repair::Conflict conflict{survey_.rows.numbers_of(text_at(row, 0).value_or(""))};
-    for (std::size_t i = 1; i <= shape.supports.size(); ++i) {
-      for (const std::string_view excuse : split(text_at(row, i).value_or(""), ';'))
-        conflict.excuses.push_back(survey_.rows.numbers_of(excuse));
-    }
-    if (takes_violations || !conflict.excuses.empty()) found.add(std::move(conflict));
+    std::vector<repair::Rows>& own =
+        supports[{survey_.rows.numbers_of(*text_at(row, 0)), std::string(*text_at(row, 1))}];
+    if (const std::optional<std::string_view> ids = text_at(row, 2)) own.push_back(survey_.rows.numbers_of(*ids));
   });
+  repair::Conflicts found;
+  for (auto& [violation, excuses] : supports) {
+    if (takes_violations || !excuses.empty()) found.add(repair::Conflict{violation.first, std::move(excuses)});
+  }
   return found;
 }
 

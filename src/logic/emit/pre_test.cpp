@@ -130,13 +130,9 @@ Expr count_like(const Denial& denial, const Query& cases, const Source& row) {
 }
 
 Expr hash_of(const std::vector<Output>& outputs) {
-  Snippet row = Snippet::parse("hashtextextended(ROW(");
   Exprs values;
-  for (const Output& output : outputs) {
-    row.add(values.empty() ? "" : ", ").add_hole(values.size());
-    values.push_back(output.value);
-  }
-  return opaque(row.add(")::text, 0)::text"), values, text_type());
+  std::ranges::transform(outputs, std::back_inserter(values), &Output::value);
+  return opaque("hashtextextended({0}, 0)::text", {text_of_row(std::move(values))}, text_type());
 }
 
 // Without a key, several rows can have one identity. This sorts those that were shown before ahead of the new ones.

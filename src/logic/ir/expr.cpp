@@ -128,6 +128,12 @@ Expr cast(Expr value, const TypePtr& type) {
   return opaque(Snippet::parse("({0})::").add(type->sql), {std::move(value)}, type);
 }
 
+Expr text_of_row(Exprs values) {
+  Snippet row = Snippet::parse("ROW(");
+  for (std::size_t i = 0; i < values.size(); ++i) row.add(i == 0 ? "" : ", ").add_hole(i);
+  return opaque(row.add(")::text"), std::move(values), text_type());
+}
+
 Expr as_bigint(Expr integer) {
   Node widened = *cast(std::move(integer), bigint_type());
   widened.wrapping = Wrapping();

@@ -169,6 +169,7 @@ Expr bigint(int value);
 Expr opaque(Snippet snippet, Exprs args, TypePtr type);
 Expr opaque(std::string_view format, Exprs args, TypePtr type = boolean_type());
 Expr cast(Expr value, const TypePtr& type);
+Expr text_of_row(Exprs values);
 Expr as_bigint(Expr integer);
 Expr difference(Expr left, Expr right);
 Expr compare(Expr left, Operator op, Expr right);

@@ -13,9 +13,7 @@ Expr has_no_row(const Block& block) { return negation(subquery(Kind::exists, mak
 
 Expr context_of(Exprs values, std::size_t left_out) {
   values.erase(values.begin() + static_cast<std::ptrdiff_t>(left_out));
-  Snippet row = Snippet::parse("ROW(");
-  for (std::size_t i = 0; i < values.size(); ++i) row.add(i == 0 ? "" : ", ").add_hole(i);
-  return opaque(row.add(")::text"), values, text_type());
+  return text_of_row(values);
 }
 
 // The two sides of the equalities that tie a support to its rows. It returns false if anything else does.
@@ -54,19 +52,31 @@ std::optional<SupportShape> support_of(const Query& join) {
   return obstacle_in(shape.rows).empty() ? std::optional(shape) : std::nullopt;
 }
 
+// Supports are joined, since a subquery for each row would need an index.
 Query supported_rows(const SupportShape& shape, const Marks& marks) {
-  Query query{.outputs = {{"_rows", ids_of(shape.rows)}}, .from = shape.rows};
-  for (const Block& support : shape.supports) {
-    const Query all{.outputs = {{"_rows", listed(ids_of(support))}}, .from = support, .grouped = true};
-    query.outputs.push_back(
-        {"_" + std::to_string(query.outputs.size()), subquery(Kind::scalar, make(all), text_type())});
-    Block unmarked = support;
-    for (const Source& source : support.sources) {
-      if (source.table) unmarked.conditions.push_back(negation(marks(source)));
-    }
-    query.from.conditions.push_back(has_no_row(unmarked));
+  Query alone{.from = shape.rows};
+  Exprs elements;
+  for (const Source& source : shape.rows.sources) {
+    if (!source.table) std::ranges::copy(columns_of(source), std::back_inserter(elements));
   }
-  return query;
+  alone.outputs = {
+      {"_rows", ids_of(shape.rows)}, {"_element", text_of_row(elements)}, {"_support", null_of(text_type())}};
+  for (Block unmarked : shape.supports) {
+    unmarked.conditions.push_back(negation(has_marked_row(unmarked, marks)));
+    alone.from.conditions.push_back(has_no_row(with_own_aliases(Query{.from = unmarked}, "unmarked").from));
+  }
+  std::vector<QueryPtr> branches{make(alone)};
+  for (const Block& support : shape.supports) {
+    const Expr is_marked = has_marked_row(support, marks);
+    if (is_truth(is_marked, false)) continue;
+    Query joined = alone;
+    joined.outputs.back().value = ids_of(support);
+    std::ranges::copy(support.sources, std::back_inserter(joined.from.sources));
+    std::ranges::copy(support.conditions, std::back_inserter(joined.from.conditions));
+    joined.from.conditions.push_back(is_marked);
+    branches.push_back(make(std::move(joined)));
+  }
+  return *union_all(std::move(branches));
 }
 
 std::vector<ReferenceShape> references_in(const SupportShape& shape) {

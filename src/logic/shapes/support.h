@@ -11,8 +11,8 @@ struct SupportShape {
 };
 std::optional<SupportShape> support_of(const Query& join);
 
-// The ids of the rows that would be a violation if the marked rows were gone, and then a list of the rows that support
-// them.
+// What would be a violation if the marked rows were gone: the ids of its rows, and what functions in FROM add to them.
+// Each comes once with NULL after that, and once with the ids of each of its supports.
 Query supported_rows(const SupportShape& shape, const Marks& marks);
 
 // A column that must equal one of a set of keys, within a context that the other equalities give.
