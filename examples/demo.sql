@@ -13,7 +13,6 @@ INSERT INTO rev VALUES ('p1', 'ann'), ('p2', 'dee');
 INSERT INTO pub VALUES ('p0', 'bob'), ('p0', 'dee'), ('p0', 'eve');
 
 \set show_next '\\echo -n ''   '' \\set ECHO queries'
-\set list_violations 'SELECT format(''   %s reviews %s, by %s'', reviewer, paper, author) FROM conflict ORDER BY 1;'
 
 \echo
 \echo 'A conference has submissions sub(paper, author), reviews rev(paper, reviewer) and past'
@@ -30,7 +29,7 @@ SELECT icsimp.add_constraint('conflict', $$
 \set ECHO none
 \echo
 \echo '2. It is in force at once, although the data already breaks it. The view "conflict" says where.'
-:list_violations
+SELECT format('   %s reviews %s, by %s', reviewer, paper, author) FROM conflict ORDER BY 1;
 \echo
 \echo '3. icsimp has derived pre-tests that read only rows near a change. Those for inserts:'
 SELECT format('   %s  %s', relation, replace(denial, E'\n', E'\n        '))
@@ -49,8 +48,9 @@ INSERT INTO rev VALUES ('p2', 'eve');
 \set ECHO none
 \set ON_ERROR_STOP on
 \echo
-\echo '6. An old violation is repaired, and can never return. One is left.'
+\echo '6. Old violations can be repaired, and never return. These are the fewest rows to delete:'
+SELECT format('   %s  %s', relation, key) FROM icsimp.repairs(method => 'delete');
 :show_next
-UPDATE rev SET reviewer = 'cyd' WHERE paper = 'p1';
+DO $$ BEGIN EXECUTE icsimp.repair_script(method => 'delete'); END $$;
 \set ECHO none
-:list_violations
+SELECT format('   %s violations are left.', count(*)) FROM conflict;

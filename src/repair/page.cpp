@@ -13,10 +13,11 @@ p{margin:6px 0;color:#4a5566}pre{margin:6px 0;padding:8px;background:#f4f6f9;whi
 .figures{display:flex;flex-wrap:wrap;gap:12px}.figures div{flex:1;padding:10px 14px;background:#f4f6f9;color:#4a5566}
 .figures b{display:block;font-size:24px;color:#1d2430}.scroll{overflow-x:auto}
 table{border-collapse:collapse;width:100%;font-size:13px}th{text-align:left;color:#4a5566}
-th,td{padding:4px 12px 4px 0;border-bottom:1px solid #e8ebf0;vertical-align:top}td{white-space:pre-wrap}i{color:#8a93a3}
+th,td{padding:4px 12px 4px 0;border-bottom:1px solid #e8ebf0;vertical-align:top}td{white-space:pre}td.long{white-space:pre-wrap}i{color:#8a93a3}
 svg{width:100%;font-size:13px}rect{fill:#2f6fb3}
 )";
 constexpr std::size_t max_cell_bytes = 300;
+constexpr std::size_t max_unwrapped_bytes = 20;
 constexpr std::size_t max_label_bytes = 30;
 
 std::string escaped(const std::string& text) {
@@ -101,7 +102,8 @@ void Page::add_table(const std::vector<std::string>& columns, const std::vector<
   for (const Line& line : lines) {
     html_ += "</tr>\n<tr>";
     for (const std::optional<std::string>& cell : line)
-      html_ += cell ? element("td", shortened(*cell, max_cell_bytes)) : "<td><i>NULL</i></td>";
+      html_ += (cell && cell->size() > max_unwrapped_bytes ? R"(<td class="long">)" : "<td>") +
+               (cell ? escaped(shortened(*cell, max_cell_bytes)) : "<i>NULL</i>") + "</td>";
   }
   html_ += "</tr></table></div>\n";
 }

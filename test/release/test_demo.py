@@ -15,5 +15,5 @@ def test_the_demo(new_database):
     assert set(re.findall(r"(?m)^ +(\w+)  <- ", derived)) == {"sub", "rev", "pub"}
     assert "INSERT 0 1" in accepted
     assert 'ERROR:  new violation of constraint "conflict"' in rejected
-    assert re.findall(r"\w+ reviews \w+", repaired) == ["dee reviews p2"]
+    assert repaired.count('{"paper": ') == 2 and repaired.endswith(" 0 violations are left.\n")
     assert len(story.stdout.splitlines()) <= 50

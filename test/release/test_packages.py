@@ -69,7 +69,7 @@ def test_the_deb(cluster, new_cluster, tmp_path):
     assert run("dpkg-deb", "--field", deb, "Package") == package
     assert {f"postgresql-{server.version}", "libstdc++6"} <= set(run("dpkg-deb", "--field", deb, "Depends")
                                                                  .replace(",", " ").split())
-    assert "libpg_query" in (documents / "copyright").read_text()
+    assert all(name in (documents / "copyright").read_text() for name in ("libpg_query", "CaDiCaL"))
     check_readme_example(server, documents / "README.md")
 
 
