@@ -373,13 +373,13 @@ void install_triggers(const Rule& rule, bool switch_on) {
   };
   std::set<Oid> needless;
   for (auto next = installed.begin(); next != installed.end();) {
-    const auto tasks = std::ranges::equal_range(installed, next->id, {}, &InstalledTrigger::id);
+    const std::span tasks(&*next, std::ranges::upper_bound(installed, next->id, {}, &InstalledTrigger::id) - next);
     if (std::ranges::all_of(tasks, is_needed)) {
       for (const InstalledTrigger& task : tasks) missing.erase(key_of(task));
     } else {
       needless.insert(next->id);
     }
-    next = tasks.end();
+    next += std::ssize(tasks);
   }
   drop_triggers(needless);
   // Leaving an inheritance tree invalidates nothing that a compiled rule would notice.

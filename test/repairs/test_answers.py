@@ -126,4 +126,4 @@ def test_answers_are_spelled_as_by_to_jsonb(admin, query):
                  INSERT INTO sample (id) VALUES (2)""")
     assert (sorted(admin.rows("SELECT answer::text FROM icsimp.answers(%s)", [query]))
             == sorted(admin.rows(f"SELECT DISTINCT to_jsonb(q)::text FROM ({query}) q")))
-    assert admin.rows(f"SELECT answer FROM icsimp.answers(%s) EXCEPT SELECT to_jsonb(q) FROM ({query}) q", [query]) == []
+    assert not admin.rows(f"SELECT answer FROM icsimp.answers(%s) EXCEPT SELECT to_jsonb(q) FROM ({query}) q", [query])

@@ -113,7 +113,7 @@ def test_a_copy_gives_way_to_the_majority_on_either_side(admin):
 
 def test_a_row_out_of_order_takes_the_value_of_its_neighbours(admin):
     admin.run("""CREATE TABLE tax (id int PRIMARY KEY, pay int, rate int);
-                 INSERT INTO tax SELECT n, 100 * n, CASE n WHEN 7 THEN 9 ELSE n / 5 END FROM generate_series(1, 20) n""")
+                 INSERT INTO tax SELECT n, 9 * n, CASE n WHEN 7 THEN 9 ELSE n / 5 END FROM generate_series(1, 20) n""")
     admin.declare("rises", "SELECT a.id FROM tax a, tax b WHERE a.pay < b.pay AND a.rate > b.rate")
     assert proposals(admin) == [(7, "rate", "1")]
 

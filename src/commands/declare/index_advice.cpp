@@ -81,9 +81,9 @@ std::optional<IndexShape> sharper_index(const logic::Access& access) {
     return index;
   }
   logic::Access sorted = access;
-  const auto expressions = std::ranges::stable_partition(sorted.keys, is_column);
-  const std::vector columns(sorted.keys.begin(), expressions.begin());
-  if (columns.empty() || expressions.empty() || !leaves_many_rows(access, columns)) return std::nullopt;
+  const auto expressions = std::stable_partition(sorted.keys.begin(), sorted.keys.end(), is_column);
+  const std::vector columns(sorted.keys.begin(), expressions);
+  if (columns.empty() || expressions == sorted.keys.end() || !leaves_many_rows(access, columns)) return std::nullopt;
   return index_on_keys(sorted);
 }
 

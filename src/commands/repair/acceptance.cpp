@@ -174,11 +174,11 @@ class Acceptance {
   }
 
   void pass(Hurdle& hurdle) {
-    const auto rest = std::ranges::stable_partition(
-        corrections_, [&](const repair::Correction& each) { return !concerns(hurdle, each); });
-    if (rest.empty() || hurdle.passed_with == rest.size()) return;
-    Corrections own(std::make_move_iterator(rest.begin()), std::make_move_iterator(rest.end()));
-    corrections_.erase(rest.begin(), rest.end());
+    const auto rest = std::stable_partition(corrections_.begin(), corrections_.end(),
+                                            [&](const repair::Correction& each) { return !concerns(hurdle, each); });
+    if (rest == corrections_.end() || hurdle.passed_with == static_cast<std::size_t>(corrections_.end() - rest)) return;
+    Corrections own(std::make_move_iterator(rest), std::make_move_iterator(corrections_.end()));
+    corrections_.erase(rest, corrections_.end());
     const std::vector<Rows> objections = objections_to(hurdle, own);
     std::set<repair::RowId> blamed;
     for (const Rows& rows : objections) blamed.insert(rows.begin(), rows.end());

@@ -64,7 +64,8 @@ Corrections propose_corrections(Survey& survey, double min_confidence) {
   // Where rules differ over a cell, the most confident one has its way.
   std::ranges::stable_sort(found, std::greater(), &repair::Correction::confidence);
   std::ranges::stable_sort(found, {}, cell_of);
-  found.erase(std::ranges::unique(found, {}, cell_of).begin(), found.end());
+  const auto share_cell = [](const auto& one, const auto& other) { return cell_of(one) == cell_of(other); };
+  found.erase(std::unique(found.begin(), found.end(), share_cell), found.end());
   std::erase_if(found, [&](const repair::Correction& correction) { return correction.confidence < min_confidence; });
   found = acceptable_part_of(survey, std::move(found));
   std::ranges::sort(found, {}, cell_of);

@@ -43,7 +43,8 @@ repair::Corrections Evidence::for_order(const logic::OrderShape& shape) const {
   // Either column would do, so the better supported one changes.
   std::ranges::stable_sort(corrections, {},
                            [](const repair::Correction& each) { return std::pair(each.row, -each.confidence); });
-  corrections.erase(std::ranges::unique(corrections, {}, &repair::Correction::row).begin(), corrections.end());
+  const auto share_row = [](const auto& one, const auto& other) { return one.row == other.row; };
+  corrections.erase(std::unique(corrections.begin(), corrections.end(), share_row), corrections.end());
   return corrections;
 }
 

@@ -169,8 +169,7 @@ std::optional<Feed> Program::feed_into(const catalog::WatchedTable& watched, Oid
 std::vector<Feed>& Program::feeds_of(Oid relation) {
   if (const auto known = feeds_.find(relation); known != feeds_.end()) return known->second;
   std::vector<Feed> feeds;
-  for (std::size_t table = 0; table < rule.tables.size(); ++table) {
-    const catalog::WatchedTable& watched = rule.tables[table];
+  for (const catalog::WatchedTable& watched : rule.tables) {
     if (std::ranges::count(watched.members, relation) == 0) continue;
     std::optional<Feed> feed = feed_into(watched, relation);
     if (!feed) throw std::logic_error("a child table lacks a column of its parent");

@@ -38,7 +38,7 @@ void finish_executor(QueryDesc* query) {
   close_statement(query);
   close_statement(query->estate->es_query_cxt);
   pg::entry([&] {
-    const UsageByView before = own_usage();
+    const UsageByView before = own_usage();  // NOLINT(performance-unnecessary-copy-initialization): it changes
     pg::call(between_statements, Deferral::ask);
     show_times_since(before, query->estate);
   });

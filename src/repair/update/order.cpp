@@ -15,15 +15,17 @@ Corrections correct_order(const RankedGroup& group, const std::vector<std::strin
   const auto position_of = [&](std::size_t member) { return group[member].position; };
   const auto value_of = [&](std::size_t member) { return group[member].value; };
   const auto support_of = [&](std::size_t member) {
-    return std::ranges::equal_range(run, value_of(member), {}, value_of).size();
+    return static_cast<std::size_t>(std::ranges::upper_bound(run, value_of(member), {}, value_of) -
+                                    std::ranges::lower_bound(run, value_of(member), {}, value_of));
   };
   Corrections corrections;
   for (std::size_t i = 0; i < group.size(); ++i) {
     if (std::ranges::binary_search(run, i)) continue;
-    const auto level = std::ranges::equal_range(run, group[i].position, {}, position_of);
-    const bool is_at_an_end = level.empty() && (level.begin() == run.begin() || level.end() == run.end());
-    const std::size_t lower = level.empty() && level.begin() != run.begin() ? *(level.begin() - 1) : *level.begin();
-    const std::size_t upper = level.empty() && level.end() != run.end() ? *level.end() : *(level.end() - 1);
+    const auto first = std::ranges::lower_bound(run, group[i].position, {}, position_of);
+    const auto last = std::ranges::upper_bound(run, group[i].position, {}, position_of);
+    const bool is_at_an_end = first == last && (first == run.begin() || last == run.end());
+    const std::size_t lower = first == last && first != run.begin() ? *(first - 1) : *first;
+    const std::size_t upper = first == last && last != run.end() ? *last : *(last - 1);
     const bool is_enclosed = !is_at_an_end && lower != upper && value_of(lower) == value_of(upper);
     // At the edge of a step it is a guess. But a row that stayed out of order would forbid the corrections around it.
     if (!is_enclosed && std::min(support_of(lower), support_of(upper)) < min_rows_in_a_step) continue;
