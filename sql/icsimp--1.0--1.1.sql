@@ -124,3 +124,8 @@ CREATE FUNCTION repaired(found bigint, wanted bigint) RETURNS bigint
 LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'icsimp_repaired';
 COMMENT ON FUNCTION repaired IS 'Internal: fails a repair script that has not found all its rows';
 GRANT EXECUTE ON FUNCTION repairs, repair_script, distance, answers, report, fingerprint, repaired TO PUBLIC;
+
+CREATE FUNCTION export(name text DEFAULT NULL, schema text DEFAULT 'icsimp_export', distributed_by text DEFAULT NULL)
+RETURNS text LANGUAGE c STABLE AS 'MODULE_PATHNAME', 'icsimp_export';
+COMMENT ON FUNCTION export IS 'Plain SQL and PL/pgSQL that enforces the constraints on a server without icsimp';
+GRANT EXECUTE ON FUNCTION export TO PUBLIC;

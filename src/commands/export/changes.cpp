@@ -1,0 +1,301 @@
+#include "commands/export/changes.h"
+
+#include "catalog/circumstances.h"
+#include "commands/export/judge.h"
+#include "commands/export/logs.h"
+#include "commands/export/test_printer.h"
+#include "logic/emit/print_sql.h"
+#include "logic/failures/fails.h"
+#include "logic/shapes/rows.h"
+#include "logic/simplify/focus.h"
+#include "pg/catalog.h"
+
+namespace icsimp::commands {
+namespace {
+
+using catalog::Circumstance;
+using logic::Expr;
+
+constexpr const char* changes_table = R"(
+CREATE UNLOGGED TABLE {log} ("#holder" xid8, "#step" numeric, "#is_moving" boolean,
+  {columns});
+CREATE INDEX ON {log} ("#holder", "#step", "#is_moving");)";
+
+constexpr const char* record_body = R"(
+DECLARE
+  _change {log};
+BEGIN
+  _change := ROW(pg_current_xact_id(), {step}(), {arguments});
+  {finish_move}
+  IF _change."#is_moving" OR {may_reject} THEN
+    INSERT INTO {log} SELECT (_change).*;
+    {request}
+  END IF;
+  RETURN false;
+END)";
+
+// A row that moves to another partition is deleted, and then inserted.
+constexpr const char* finish_move = R"(
+IF NOT _change._has_old THEN
+  UPDATE {log} SET "#is_moving" = false, {new_values}
+  WHERE "#holder" = _change."#holder" AND "#step" = _change."#step" AND "#is_moving";
+  IF FOUND THEN
+    RETURN false;
+  END IF;
+END IF;)";
+
+constexpr const char* change_tests = R"(
+FOR _step IN SELECT DISTINCT "#step" FROM {log} WHERE "#holder" = pg_current_xact_id() ORDER BY 1 DESC LOOP
+  {undo}
+  FOR _shown IN
+    {rejected}
+  LOOP
+    _table := {table};
+    _detail := {detail};
+    EXIT;
+  END LOOP;
+  EXIT WHEN _table IS NOT NULL;
+END LOOP;)";
+
+class ChangesWriter {
+ public:
+  explicit ChangesWriter(ExportedRule& exported)
+      : exported_(exported),
+        transition_(*exported.rule.transition),
+        events_(exported.rule.declaration.events),
+        width_(transition_.kept.size()),
+        may_move_(pg::call(get_rel_relkind, transition_.table->id) == RELKIND_PARTITIONED_TABLE),
+        log_(exported.name_of(exported.logs[0].label + " log")),
+        alias_(exported.rule.denials[0].cases.from.sources[0].alias),
+        columns_(transition_.changes->columns) {
+    conditions_ = logic::Rewrite{.on_expr = [&](const Expr& expr) { return as_at_the_write(expr); }}(
+                      exported.rule.denials[0].cases.from)
+                      .conditions;
+    conditions_.insert(conditions_.begin(), is_named_write());
+  }
+
+  void write() {
+    add_record_function();
+    if (events_.inserts || may_move_) add_trigger("INSERT", false, true);
+    if (events_.updates) add_trigger("UPDATE", true, true);
+    if (events_.deletes || may_move_) add_trigger("DELETE", true, false);
+    if (events_.deletes) add_truncate_trigger();
+    if (may_move_)
+      add_trigger_named("MOVE", "BEFORE UPDATE",
+                        "set_config('icsimp_export.updated', concat(OLD.tableoid, OLD.ctid), true) IS NULL");
+    std::vector<std::string> undo;
+    for (const ChangeLog& log : exported_.logs) {
+      if (exported_.logs.size() > 1) add_step_trigger(log);
+      if (&log == exported_.logs.data()) continue;
+      add_state_triggers(log);
+      undo.push_back(move_step_to_view(exported_, log, "_step"));
+    }
+    add_judge(exported_, as_lines({"_step numeric;", "_shown record;"}),
+              fill(change_tests, {{"log", log_},
+                                  {"undo", as_lines(undo)},
+                                  {"rejected", rejected()},
+                                  {"table", logic::quoted_text(transition_.table->sql)},
+                                  {"detail", detail()}}));
+  }
+
+ private:
+  [[nodiscard]] Expr circumstance(Circumstance wanted, const std::string& row) const {
+    return logic::column_of(row, columns_[2 * width_ + static_cast<std::size_t>(wanted)]);
+  }
+
+  [[nodiscard]] Expr is_named_write() const {
+    const Expr has_old = circumstance(Circumstance::has_old, alias_);
+    const Expr has_new = circumstance(Circumstance::has_new, alias_);
+    return logic::any_of({logic::all_of({logic::truth(events_.inserts), logic::negation(has_old)}),
+                          logic::all_of({logic::truth(events_.deletes), logic::negation(has_new)}),
+                          logic::all_of({logic::truth(events_.updates), has_old, has_new})});
+  }
+
+  // What depends on the session becomes a column of the change.
+  Expr as_at_the_write(const Expr& expr) {
+    if (!expr->instability || expr->instability->remedy.empty()) return nullptr;
+    if (!expr->pure || !logic::within(logic::free_aliases(expr), {alias_})) {
+      throw UserError(sqlstate::feature_not_supported,
+                      "cannot export constraint \"" + exported_.rule.name + "\": " + expr->instability->what +
+                          " depends on the session, and is given what a subquery reads",
+                      "Give it only constants and columns of OLD and NEW.");
+    }
+    session_values_.push_back(expr);
+    columns_.push_back({"_session" + std::to_string(session_values_.size()), expr->type});
+    return logic::column_of(alias_, columns_.back());
+  }
+
+  static std::string type_of(const logic::Column& of) {
+    return of.type->base_sql.empty() ? of.type->sql : of.type->base_sql;
+  }
+
+  void add_record_function() {
+    std::vector<std::string> definitions;
+    std::vector<std::string> types{"boolean"};
+    std::vector<std::string> arguments{"$1"};
+    std::vector<std::string> new_values{"_has_new = true"};
+    for (std::size_t i = 0; i < columns_.size(); ++i) {
+      const logic::Column& of = columns_[i];
+      definitions.push_back(of.sql + " " + type_of(of) +
+                            (of.type->collation_sql.empty() ? "" : " COLLATE " + of.type->collation_sql));
+      types.push_back(type_of(of));
+      arguments.push_back("$" + std::to_string(i + 2));
+      const bool is_of_new_row =
+          i < 2 * width_ ? i >= width_ : i >= transition_.changes->columns.size() && reads_new_row(i);
+      if (is_of_new_row) new_values.push_back(of.sql + " = _change." + of.sql);
+    }
+    logic::Exprs own;
+    for (const Expr& condition : conditions_) {
+      if (condition->pure && (!logic::has_node(condition, logic::is_fallible) || exported_.logs.size() == 1))
+        own.push_back(condition);
+    }
+    exported_.add(fill(changes_table, {{"log", log_}, {"columns", joined(definitions, ", ")}}));
+    exported_.add_entry_point(
+        "record", "(" + joined(types, ", ") + ") RETURNS boolean",
+        fill(record_body,
+             {{"log", log_},
+              {"step", exported_.shared("step")},
+              {"arguments", joined(arguments, ", ")},
+              {"finish_move",
+               may_move_ ? fill(finish_move, {{"log", log_}, {"new_values", joined(new_values, ", ")}}) : ""},
+              {"may_reject", "EXISTS (SELECT FROM (SELECT (_change).* OFFSET 0) " + alias_ + " WHERE " +
+                                 logic::to_sql(logic::is_true(logic::all_of(own))) + ")"},
+              {"request", exported_.request()}}));
+    exported_.add("GRANT EXECUTE ON FUNCTION " + exported_.name_of("record") + " TO PUBLIC;");
+  }
+
+  [[nodiscard]] bool reads_new_row(std::size_t column) const {
+    logic::ColumnNames read;
+    logic::collect_columns(session_values_[column - transition_.changes->columns.size()], read);
+    return std::any_of(columns_.begin() + static_cast<std::ptrdiff_t>(width_),
+                       columns_.begin() + static_cast<std::ptrdiff_t>(2 * width_), [&](const logic::Column& of) {
+                         return read.contains({alias_, of.sql});
+                       });
+  }
+
+  // `old_row` and `new_row` are empty where there is none.
+  [[nodiscard]] std::string record_call(const std::string& old_row, const std::string& new_row,
+                                        const std::string& is_moving) const {
+    const std::map<Circumstance, const char*> known{
+        {Circumstance::trigger_depth, "pg_trigger_depth()"},
+        {Circumstance::statement_time, "statement_timestamp()"},
+        {Circumstance::session_user, "quote_ident(session_user)::regrole::oid"},
+        {Circumstance::has_old, old_row.empty() ? "false" : "true"},
+        {Circumstance::has_new, new_row.empty() ? "false" : "true"}};
+    std::map<logic::ColumnName, Expr> values;
+    std::vector<std::string> arguments{is_moving};
+    for (std::size_t i = 0; i < transition_.changes->columns.size(); ++i) {
+      const std::string& row = i < width_ ? old_row : new_row;
+      Expr value = logic::null_of(columns_[i].type);
+      if (i < 2 * width_ && !row.empty())
+        value = logic::column_of(row, transition_.table->columns[transition_.kept[i % width_]]);
+      if (const auto given = known.find(static_cast<Circumstance>(i - 2 * width_));
+          i >= 2 * width_ && given != known.end())
+        value = logic::constant(given->second, columns_[i].type);
+      values[{alias_, columns_[i].sql}] = value;
+      arguments.push_back(logic::to_sql(value));
+    }
+    for (const Expr& value : session_values_) arguments.push_back(logic::to_sql(logic::substitution(values)(value)));
+    return exported_.name_of("record") + "(" + joined(arguments, ", ") + ")";
+  }
+
+  void add_trigger_named(const std::string& name, const std::string& event, const std::string& condition) {
+    exported_.add(fill(
+        "CREATE TRIGGER {name} {event} ON {table} FOR EACH ROW\n  WHEN ({condition})\n  EXECUTE FUNCTION {never}();",
+        {{"name", exported_.local_name(name)},
+         {"event", event},
+         {"table", transition_.table->sql},
+         {"condition", condition},
+         {"never", exported_.shared("next step")}}));
+  }
+
+  void add_trigger(const std::string& write, bool has_old, bool has_new) {
+    const char* is_moving =
+        may_move_ && !has_new
+            ? "(current_setting('icsimp_export.updated', true) = concat(OLD.tableoid, OLD.ctid)) IS TRUE"
+            : "false";
+    add_trigger_named(write, "AFTER " + write, record_call(has_old ? "OLD" : "", has_new ? "NEW" : "", is_moving));
+  }
+
+  void add_truncate_trigger() {
+    const std::string body =
+        fill("BEGIN\n  PERFORM {record}\n  FROM {table} r WHERE r.tableoid = TG_RELID;\n  RETURN NULL;\nEND",
+             {{"record", record_call("r", "", "false")}, {"table", transition_.table->sql}});
+    // What depends on the session must be the writer's.
+    session_values_.empty()
+        ? exported_.add_entry_point("TRUNCATE", "() RETURNS trigger", body)
+        : exported_.add_function(
+              "TRUNCATE", "() RETURNS trigger SET search_path = pg_catalog, pg_temp SET row_security = off", body);
+    exported_.add("CREATE TRIGGER " + exported_.local_name("TRUNCATE") + " BEFORE TRUNCATE ON " +
+                  transition_.table->sql + " EXECUTE FUNCTION " + exported_.name_of("TRUNCATE") + "();");
+  }
+
+  // Its name sorts before those of the other triggers.
+  void add_step_trigger(const ChangeLog& log) {
+    exported_.add(fill(R"(
+CREATE TRIGGER {name} BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON {table}
+  WHEN (pg_trigger_depth() = 0) EXECUTE FUNCTION {next_step}();)",
+                       {{"name", exported_.local_name(" " + log.label + " step")},
+                        {"table", exported_.rule.stored_table(log.watched->table).sql},
+                        {"next_step", exported_.shared("next step")}}));
+  }
+
+  void add_state_triggers(const ChangeLog& log) {
+    add_log(exported_, log);
+    const std::string part = log.label + " row";
+    exported_.add_entry_point(part, "() RETURNS trigger", logging_body(exported_, log));
+    const std::string filter = update_filter(log);
+    exported_.add(fill(R"(
+CREATE TRIGGER {name} AFTER INSERT OR DELETE ON {table} FOR EACH ROW EXECUTE FUNCTION {function}();
+CREATE TRIGGER {update} AFTER UPDATE ON {table} FOR EACH ROW
+  {filter}
+  EXECUTE FUNCTION {function}();)",
+                       {{"name", exported_.local_name(part)},
+                        {"update", exported_.local_name(log.label + " UPDATE")},
+                        {"table", log.watched->table->sql},
+                        {"filter", filter.empty() ? "" : "WHEN (" + filter + ")"},
+                        {"function", exported_.name_of(part)}}));
+  }
+
+  std::string rejected() {
+    logic::Table log{.sql = log_, .name = "changes", .columns = columns_};
+    logic::Query query{.from = {{logic::table_source(alias_, std::make_shared<const logic::Table>(std::move(log)))}}};
+    for (const Expr& value : logic::columns_of(query.from.sources[0])) query.outputs.push_back({value->text, value});
+    const auto own = [&](const char* name) { return logic::column(alias_, name, logic::bigint_type()); };
+    query.from.conditions = {
+        logic::opaque("{0} = pg_current_xact_id() AND {1} = _step", {own(R"("#holder")"), own(R"("#step")")}),
+        logic::is_true(logic::all_of(conditions_))};
+    return TestPrinter(exported_, false).print(exported_.as_before(logic::focus(std::move(query))));
+  }
+
+  [[nodiscard]] std::string detail() const {
+    if (width_ == 0) return "NULL";
+    std::vector<std::string> names;
+    std::array<logic::Exprs, 2> rows;
+    for (const std::size_t position : transition_.kept) names.push_back(transition_.table->columns[position].sql);
+    for (std::size_t i = 0; i < 2 * width_; ++i) rows.at(i / width_).push_back(logic::column_of("_shown", columns_[i]));
+    return fill(R"(
+CASE WHEN NOT _shown._has_new THEN 'Deleted row: ' || {old}
+     WHEN NOT _shown._has_old THEN 'Inserted row: ' || {new}
+     ELSE 'Old row: ' || {old}
+          || '. New row: ' || {new} END || '.')",
+                {{"old", shown_values(exported_, names, rows[0])}, {"new", shown_values(exported_, names, rows[1])}});
+  }
+
+  ExportedRule& exported_;
+  const logic::Transition& transition_;
+  Events events_;
+  std::size_t width_;
+  bool may_move_;
+  std::string log_;
+  std::string alias_;
+  std::vector<logic::Column> columns_;  // those of the stand-in, and then one for each of the session's values
+  logic::Exprs session_values_;
+  logic::Exprs conditions_;
+};
+
+}  // namespace
+
+void add_rule_about_changes(ExportedRule& exported) { ChangesWriter(exported).write(); }
+
+}  // namespace icsimp::commands

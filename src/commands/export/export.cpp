@@ -1,0 +1,141 @@
+#include "commands/export/export.h"
+
+#include "catalog/triggers.h"
+#include "commands/declare/declare.h"
+#include "commands/export/changes.h"
+#include "commands/export/judge.h"
+#include "commands/export/logs.h"
+#include "commands/export/row_triggers.h"
+#include "commands/export/runtime.h"
+#include "commands/export/turns.h"
+#include "logic/shapes/rows.h"
+#include "pg/catalog.h"
+#include "pg/settings.h"
+#include "pg/views.h"
+
+extern "C" {
+#include <utils/ruleutils.h>
+}
+
+namespace icsimp::commands {
+namespace {
+
+// Not indented, so that it stays readable.
+constexpr const char* script_body = R"(
+DECLARE
+  _path text := current_setting('search_path');
+  _names text[];
+BEGIN
+SET LOCAL search_path = pg_catalog, pg_temp;
+IF current_setting('standard_conforming_strings') = 'off' THEN
+  RAISE EXCEPTION 'this script needs standard_conforming_strings = on';
+END IF;
+
+{shared}
+
+{removal}
+
+{rules}
+
+PERFORM {schema}.rebuild({chosen});
+PERFORM {schema}."icsimp: protect"();
+PERFORM set_config('search_path', _path, true);
+END)";
+
+constexpr const char* script_heading = R"(
+-- Constraints from icsimp, in plain SQL. Run this as the owner of their tables, also over an older export.
+-- It is one statement, so it takes effect as a whole.)";
+
+void warn_of_shortfalls(const catalog::Rule& rule) {
+  std::set<std::string> obstacles;
+  for (const logic::Denial& denial : rule.denials) {
+    for (const logic::UpdatePattern& pattern : denial.patterns) obstacles.insert(pattern.obstacle);
+  }
+  if (const std::string causes = joined({obstacles.begin(), obstacles.end()}, "; "); !causes.empty()) {
+    pg::report(WARNING, {.sqlstate = "01000",
+                         .message = "the export of constraint \"" + rule.name + "\" needs the full comparison",
+                         .detail = "A commit that writes its tables reads them all, because of " + causes + "."});
+  }
+}
+
+std::string objects_of(const catalog::Rule& rule, const std::string& schema) {
+  if (pg::call(get_rel_persistence, rule.view) == RELPERSISTENCE_TEMP)
+    throw UserError(sqlstate::feature_not_supported,
+                    "cannot export constraint \"" + rule.name + "\", which is on temporary tables");
+  warn_of_shortfalls(rule);
+  ExportedRule exported(rule, schema);
+  std::vector<std::string> families;
+  for (const catalog::WatchedTable& watched : rule.tables) {
+    if (const logic::Table& table = rule.stored_table(watched.table); !table.only)
+      families.push_back(logic::quoted_text(table.sql));
+  }
+  const std::string query = pg::call(pg_get_querydef, pg::query_of_view(rule.view), false);
+  exported.add(as_lines(
+      {"-- " + std::string(100, '='), as_comment("Constraint " + rule.name), as_comment(rule.declaration.definition)}));
+  exported.add(fill(R"(
+PERFORM {show}({name}, {query});
+CREATE VIEW {summary} AS SELECT {name}::text AS rule, ARRAY[{families}]::regclass[] AS families,
+  {turns} AS turns;)",
+                    {{"show", exported.shared("show")},
+                     {"name", logic::quoted_text(rule.name)},
+                     {"query", dollar_quoted(query, "view")},
+                     {"summary", exported.name_of("summary")},
+                     {"families", joined(families, ", ")},
+                     {"turns", all_turns(exported)}}));
+  if (rule.transition) {
+    add_rule_about_changes(exported);
+    return as_paragraphs(exported.parts);
+  }
+  for (const ChangeLog& log : exported.logs) {
+    add_log(exported, log);
+    add_row_triggers(exported, log);
+  }
+  add_state_judge(exported);
+  return as_paragraphs(exported.parts);
+}
+
+std::map<std::string, catalog::Rule> rules_to_export(const std::optional<std::string>& name) {
+  std::map<std::string, catalog::Rule> rules;
+  for (const Oid view : name ? std::vector{find_constraint(*name)} : catalog::all_constraints()) {
+    std::optional<catalog::Rule> rule = catalog::load_rule(view);
+    if (!rule) continue;
+    const std::string own_name = rule->name;
+    if (!name && catalog::coverage_of(*rule) != catalog::Coverage::enforced) {
+      pg::report(WARNING,
+                 {.sqlstate = "01000", .message = "constraint \"" + own_name + "\" is not enabled, and is left out"});
+    } else if (!rules.emplace(own_name, std::move(*rule)).second) {
+      throw UserError(sqlstate::duplicate_object, "two constraints are named \"" + own_name + "\"",
+                      "Export each by its name, into a schema of its own.");
+    }
+  }
+  return rules;
+}
+
+}  // namespace
+
+std::string export_script(const std::optional<std::string>& name, const std::string& schema) {
+  if (schema.empty() || schema.size() >= NAMEDATALEN || schema.starts_with("pg_") || schema == "icsimp")
+    throw UserError(sqlstate::invalid_name, "\"" + schema + "\" cannot be the schema of an export");
+  const std::map<std::string, catalog::Rule> rules = rules_to_export(name);
+  std::vector<std::string> objects;
+  std::vector<std::string> names;
+  Fields fields;
+  pg::with_plain_syntax([&] {
+    for (const auto& [own_name, rule] : rules) {
+      objects.push_back(objects_of(rule, schema));
+      names.push_back(logic::quoted_text(own_name));
+    }
+    fields = {{"schema", pg::quoted(schema)},
+              {"shared", shared_objects(schema)},
+              {"rules", as_paragraphs(objects)},
+              {"chosen", name ? names.at(0) : "NULL"},
+              {"names", joined(names, ", ")}};
+  });
+  fields["removal"] = fill(R"(
+_names := ARRAY(SELECT rule FROM {schema}."icsimp: rules"({chosen}));
+PERFORM {schema}.remove(rule, keep_views => rule = ANY (ARRAY[{names}]::text[])) FROM unnest(_names) rule;)",
+                           fields);
+  return finished(as_lines({fill(script_heading), "DO " + dollar_quoted(fill(script_body, fields), "export") + ";"}));
+}
+
+}  // namespace icsimp::commands

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+namespace icsimp::commands {
+
+// A script that enforces one constraint, or all that are enabled, on a server without icsimp.
+std::string export_script(const std::optional<std::string>& name, const std::string& schema);
+
+}  // namespace icsimp::commands

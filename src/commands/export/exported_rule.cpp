@@ -1,0 +1,115 @@
+#include "commands/export/exported_rule.h"
+
+#include "logic/emit/print_sql.h"
+#include "logic/ir/traverse.h"
+#include "logic/shapes/rows.h"
+#include "pg/catalog.h"
+
+extern "C" {
+#include <mb/pg_wchar.h>
+}
+
+namespace icsimp::commands {
+namespace {
+
+// Two of these and the longest ending must fit in a name.
+constexpr int max_label_bytes = 24;
+constexpr int hash_digits = 6;
+
+// A colon ends the prefix, so a label has none.
+std::string label_for(const std::string& name, bool is_taken, const std::string& distinction = "") {
+  if (!is_taken && name.size() <= max_label_bytes && name.find(':') == std::string::npos) return name;
+  const int kept =
+      pg::call(pg_mbcliplen, name.c_str(), static_cast<int>(name.size()), max_label_bytes - hash_digits - 1);
+  std::string label = name.substr(0, static_cast<std::size_t>(kept));
+  std::ranges::replace(label, ':', '_');
+  return label + "~" + std::to_string(stable_hash(name + distinction) | 1ULL << 63U).substr(2, hash_digits);
+}
+
+ChangeLog log_for(const catalog::WatchedTable& watched, std::string label) {
+  const logic::Table& table = *watched.table;
+  ChangeLog log{&watched, std::move(label), {}, {}, table.key_is_unique};
+  for (std::size_t i = 0; i < table.columns.size(); ++i) {
+    const bool names_row = log.has_key && table.columns[i].in_key;
+    if (names_row) log.row_name.push_back(table.columns[i]);
+    if (names_row || std::ranges::count(watched.logged, i) > 0) log.columns.push_back(table.columns[i]);
+  }
+  if (!log.has_key) log.row_name = {{"tableoid", logic::oid_type()}, {"ctid", logic::tid_type()}};
+  return log;
+}
+
+}  // namespace
+
+std::uint64_t stable_hash(std::string_view text) {
+  std::uint64_t hash = 0xcbf29ce484222325;  // FNV-1a
+  for (const char letter : text) hash = (hash ^ static_cast<unsigned char>(letter)) * 0x100000001b3;
+  return (hash ^ hash >> 32U) * 0x100000001b3;
+}
+
+ExportedRule::ExportedRule(const catalog::Rule& compiled, const std::string& schema)
+    : rule(compiled), schema_(pg::quoted(schema)), prefix_(label_for(rule.name, rule.name == "icsimp") + ": ") {
+  for (const catalog::WatchedTable& watched : rule.tables) {
+    const std::string name = rule.is_stand_in(watched.table) ? "changes" : pg::relation_name(watched.table->id);
+    const bool is_taken = std::ranges::count(logs, label_for(name, false), &ChangeLog::label) > 0;
+    logs.push_back(log_for(watched, label_for(name, is_taken, is_taken ? std::to_string(logs.size()) : "")));
+  }
+}
+
+std::string ExportedRule::local_name(const std::string& part) const { return pg::quoted(prefix_ + part); }
+
+std::string ExportedRule::request() const {
+  return "PERFORM " + shared("request") + "(" + logic::quoted_text(prefix_ + "judge") + ");";
+}
+
+logic::Query ExportedRule::as_before(logic::Query query) const {
+  return logic::with_stand_ins(std::move(query), [&](const logic::TablePtr& table) {
+    const bool is_logged = rule.position_of(table) < logs.size() && !rule.is_stand_in(table);
+    return is_logged ? name_of(log_of(table).label + " before") : "";
+  });
+}
+
+void ExportedRule::add_function(const std::string& part, const std::string& head, const std::string& body) {
+  add("CREATE FUNCTION " + name_of(part) + head + " LANGUAGE plpgsql AS " +
+      dollar_quoted(as_lines({"#variable_conflict use_column", body}), "") + ";");
+}
+
+void ExportedRule::add_entry_point(const std::string& part, const std::string& head, const std::string& body) {
+  add_function(part, as_lines({head, "  SECURITY DEFINER " + settings()}), body);
+}
+
+// Each costs every write a little, so there are only those that could alter this rule's result.
+std::string ExportedRule::settings() const {
+  std::string sql;
+  for (const logic::Denial& denial : rule.denials) sql += logic::to_sql(denial.shown);
+  for (const ChangeLog& log : logs) {
+    for (const logic::Column& of : log.columns) sql += " " + of.type->sql;
+  }
+  const auto mentions = [&](std::initializer_list<const char*> words) {
+    return rule.calls_user_code ||
+           std::ranges::any_of(words, [&](const char* word) { return sql.find(word) != std::string::npos; });
+  };
+  const bool has_path = rule.calls_user_code && !rule.declaration.search_path.empty();
+  std::string clauses = "SET search_path = pg_catalog, " + (has_path ? rule.declaration.search_path : "pg_temp") +
+                        " SET row_security = off SET extra_float_digits = 1";
+  const auto set = [&](bool is_needed, const std::string& name, const char* otherwise) {
+    const auto declared = rule.declaration.settings.find(name);
+    if (is_needed)
+      clauses += " SET " + name + " = " +
+                 logic::quoted_text(declared == rule.declaration.settings.end() ? otherwise : declared->second);
+  };
+  const bool is_unstable = rule.depends_on_settings || rule.calls_user_code;
+  set(is_unstable, "TimeZone", "UTC");
+  set(is_unstable, "DateStyle", "ISO, MDY");
+  set(is_unstable || mentions({"interval"}), "IntervalStyle", "postgres");
+  set(rule.depends_on_settings, "timezone_abbreviations", "Default");
+  for (const char* name : {"lc_monetary", "lc_numeric", "lc_time"})
+    set(rule.depends_on_settings && mentions({"to_char", "to_number", "to_date", "to_timestamp", "money"}), name, "C");
+  set(rule.depends_on_settings && mentions({"tsvector", "tsquery", "@@"}), "default_text_search_config", "simple");
+  set(mentions({"bytea"}), "bytea_output", "hex");
+  set(mentions({"\\"}), "standard_conforming_strings", "on");
+  set(mentions({"NULL,", "NULL}"}), "array_nulls", "on");
+  set(mentions({"@", "&&", "?", "~~"}), "gin_fuzzy_search_limit", "0");
+  return clauses;
+}
+
+}  // namespace icsimp::commands

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "commands/export/exported_rule.h"
+
+// A transaction's net change to each table, and the table as it would be without that. A rule about changes needs the
+// state before each statement, so its logs are kept by step, and the view takes only what has been moved to step 0.
+namespace icsimp::commands {
+
+// The log, its view, and the trigger for TRUNCATE.
+void add_log(ExportedRule& exported, const ChangeLog& log);
+// The body of a row trigger that logs its row, unless `shortcut` returns first.
+std::string logging_body(const ExportedRule& exported, const ChangeLog& log, const std::string& shortcut = "");
+// For a WHEN clause. Empty if every update matters.
+std::string update_filter(const ChangeLog& log);
+std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log, const std::string& step);
+
+// This transaction's rows of a log, as the changed row.
+logic::Block logged_rows(const ExportedRule& exported, const ChangeLog& log, logic::Direction direction);
+std::string clear_logs(const ExportedRule& exported);
+
+}  // namespace icsimp::commands
