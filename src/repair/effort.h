@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <vector>
 
@@ -28,6 +29,10 @@ class Effort {
   virtual bool needs_check() { return false; }
   // Whether to stop searching and settle for the best so far.
   virtual bool is_out_of_time() { return false; }
+
+  // What a search gets once the time is up, so that one hard problem does not leave the easy ones unproven. Each search
+  // that uses it up shortens it.
+  std::chrono::microseconds grace{20000};
 
  private:
   std::uint32_t ticks_ = 0;

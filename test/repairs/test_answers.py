@@ -127,3 +127,10 @@ def test_answers_are_spelled_as_by_to_jsonb(admin, query):
     assert (sorted(admin.rows("SELECT answer::text FROM icsimp.answers(%s)", [query]))
             == sorted(admin.rows(f"SELECT DISTINCT to_jsonb(q)::text FROM ({query}) q")))
     assert not admin.rows(f"SELECT answer FROM icsimp.answers(%s) EXCEPT SELECT to_jsonb(q) FROM ({query}) q", [query])
+
+
+@pytest.mark.parametrize("volatility", ["STABLE", "VOLATILE"])
+def test_a_function_cannot_hide_what_an_answer_rests_on(cities, admin, volatility):
+    admin.run(f"""CREATE FUNCTION has(text) RETURNS bool {volatility} LANGUAGE plpgsql
+                  AS 'BEGIN RETURN EXISTS (SELECT FROM place WHERE city = $1); END'""")
+    admin.fails("SELECT * FROM icsimp.answers($$SELECT id FROM place WHERE has('Bxaz')$$)", NOT_SUPPORTED)

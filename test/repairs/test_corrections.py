@@ -26,6 +26,8 @@ def places(session, *rows):
     ONE_CITY,
     "SELECT zip FROM place GROUP BY zip HAVING count(DISTINCT city) > 1",
     "SELECT id FROM place a WHERE EXISTS (SELECT FROM place b WHERE b.zip = a.zip AND b.city <> a.city)",
+    "SELECT zip FROM place GROUP BY zip HAVING min(city) <> max(city)",
+    "SELECT id FROM place WHERE zip IN (SELECT zip FROM place GROUP BY zip HAVING count(DISTINCT city) > 1)",
     "<- place(_, Z, C, _), place(_, Z, D, _), C < D",
 ])
 def test_a_minority_takes_the_value_of_its_group(admin, rule):
@@ -62,6 +64,14 @@ def test_a_confidence_leaves_out_the_weaker_proposals(admin):
     "SELECT icsimp.add_constraint('few', 'SELECT city FROM place GROUP BY city HAVING count(*) > 3')",
     "SELECT icsimp.add_constraint('frozen', 'ON UPDATE OF place REJECT WHEN OLD.id = 4')",
     "CREATE UNIQUE INDEX ON place (city, phone)",
+    "ALTER TABLE place ADD big text GENERATED ALWAYS AS (upper(city)) STORED CHECK (id < 4 OR big <> 'BOAZ')",
+    "ALTER TABLE place ADD n int GENERATED ALWAYS AS (1 / (id - 4 + strpos(city, 'x'))) STORED",
+    """CREATE DOMAIN name_of_city AS text; ALTER TABLE place ALTER city TYPE name_of_city;
+       ALTER DOMAIN name_of_city ADD CHECK (VALUE <> 'Boaz') NOT VALID""",
+    """CREATE TABLE annex (CHECK (city <> 'Boaz')) INHERITS (place);
+       SET session_replication_role = replica;
+       WITH moved AS (DELETE FROM place WHERE id = 4 RETURNING *) INSERT INTO annex TABLE moved;
+       RESET session_replication_role""",
 ])
 def test_nothing_is_proposed_that_would_be_refused(admin, obstacle):
     places(admin, ("1", "Boaz", "a"), ("1", "Boaz", "b"), ("1", "Boaz", "c"), ("1", "Bxaz", "a"))
@@ -74,12 +84,14 @@ def test_nothing_is_proposed_that_would_be_refused(admin, obstacle):
     "SELECT id FROM sale s WHERE NOT EXISTS (SELECT FROM item i WHERE i.code = s.code)",
     "SELECT id FROM sale WHERE code NOT IN (SELECT code FROM item)",
     "SELECT id FROM sale s LEFT JOIN item i USING (code) WHERE i.code IS NULL",
+    "SELECT code FROM sale EXCEPT SELECT code FROM item",
+    "SELECT id FROM sale s WHERE (SELECT count(*) FROM item i WHERE i.code = s.code) = 0",
 ])
 def test_a_reference_takes_its_one_near_match(admin, rule):
     admin.run("""CREATE TABLE item (code text PRIMARY KEY);
-                 INSERT INTO item VALUES ('widget'), ('gasket'), ('basket');
+                 INSERT INTO item VALUES ('widget'), ('gasket'), ('basket'), ('Köl'), ('100.25');
                  CREATE TABLE sale (id serial PRIMARY KEY, code text NOT NULL);
-                 INSERT INTO sale (code) VALUES ('wigdet'), (' Gasket'), ('casket'), ('anvil'), ('basket')""")
+                 INSERT INTO sale (code) VALUES ('wigdet'), (' Gasket'), ('casket'), ('Böl'), ('900.25')""")
     admin.declare("known", rule)
     assert proposals(admin) == [(1, "code", "widget"), (2, "code", "gasket")]
 
@@ -88,6 +100,7 @@ def test_a_reference_takes_its_one_near_match(admin, rule):
     "SELECT id FROM bill b WHERE total <> (SELECT sum(amount) FROM line WHERE bill = b.id)",
     "SELECT id FROM bill b WHERE total IS DISTINCT FROM (SELECT coalesce(sum(amount), 0) FROM line WHERE bill = b.id)",
     "SELECT b.id FROM bill b JOIN line l ON l.bill = b.id GROUP BY b.id HAVING sum(l.amount) <> b.total",
+    "SELECT b.id FROM bill b JOIN line l ON l.bill = b.id GROUP BY b.id HAVING sum(l.amount) <> max(b.total)",
     "SELECT id FROM bill b JOIN (SELECT bill, sum(amount) s FROM line GROUP BY 1) l ON l.bill = b.id WHERE s <> total",
     "SELECT id FROM bill b WHERE abs(total - (SELECT sum(amount) FROM line WHERE bill = b.id)) > 0.005",
 ])
@@ -99,6 +112,53 @@ def test_a_stored_total_takes_the_sum_of_its_rows(admin, rule):
     admin.declare("adds_up", rule)
     assert proposals(admin) == [(2, "total", "9.50")]
     assert violations(admin) == 0
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_total_is_not_changed_to_match_a_wrong_line(admin, first):
+    admin.run("""CREATE TABLE bill AS VALUES (1, 6), (2, 2); ALTER TABLE bill RENAME column2 TO total;
+                 CREATE TABLE line (id int PRIMARY KEY, bill int, pieces int, price int, amount int);
+                 INSERT INTO line VALUES (1, 1, 2, 3, 60), (2, 2, 1, 2, 2)""")
+    rules = ["SELECT FROM bill WHERE total <> (SELECT sum(amount) FROM line WHERE bill = column1)",
+             "SELECT FROM line WHERE amount <> pieces * price"]
+    admin.declare("one", rules[first])
+    admin.declare("other", rules[1 - first])
+    assert proposals(admin) == [(1, "amount", "6")]
+
+
+def test_totals_of_totals_are_corrected_from_the_leaves(admin):
+    admin.run("""CREATE TABLE node (id int PRIMARY KEY, up int, total numeric(4, 1));
+                 INSERT INTO node VALUES (1, NULL, 5), (2, 1, 5), (3, 2, 3), (4, 2, 4)""")
+    admin.declare("adds_up", "SELECT id FROM node n WHERE total <> (SELECT sum(total) FROM node WHERE up = n.id)")
+    assert proposals(admin) == [(1, "total", "7.0"), (2, "total", "7.0")]
+
+
+def test_a_value_that_the_column_would_round_is_no_repair(admin):
+    admin.run("CREATE TABLE t (id int PRIMARY KEY, half int, whole numeric); INSERT INTO t VALUES (1, 9, 3), (2, 1, 2)")
+    admin.run("ALTER TABLE t ALTER half TYPE numeric(3, 0)")
+    admin.declare("halves", "SELECT id FROM t WHERE half <> whole * 0.5")
+    assert proposals(admin) == []
+
+
+def test_a_time_is_in_the_zone_of_its_rule(admin, session):
+    admin.run("""CREATE TABLE t (id int PRIMARY KEY, at timestamptz, local timestamp);
+                 INSERT INTO t VALUES (1, '2020-01-01', '2020-01-05')""")
+    session(TimeZone="Asia/Tokyo").declare("r", "SELECT id FROM t WHERE at <> local - interval '1 hour'")
+    assert len(proposals(admin)) == 1 and violations(admin) == 0
+
+
+@pytest.mark.parametrize("tables", [
+    """CREATE TABLE place (id int, zip text, city text) PARTITION BY LIST (city);
+       CREATE TABLE wrong PARTITION OF place FOR VALUES IN ('Bxaz');
+       CREATE TABLE rest PARTITION OF place (CHECK (id < 3)) DEFAULT""",
+    """CREATE TABLE place (id int, zip text, city text) PARTITION BY LIST (id);
+       CREATE TABLE own PARTITION OF place (UNIQUE (city)) FOR VALUES IN (2, 3);
+       CREATE TABLE rest PARTITION OF place DEFAULT""",
+])
+def test_nothing_is_proposed_that_a_partition_would_refuse(admin, tables):
+    admin.run(tables + "; INSERT INTO place VALUES (1, 1, 'Boaz'), (2, 1, 'Boaz'), (3, 1, 'Bxaz')")
+    admin.declare("one_city", ONE_CITY)
+    assert proposals(admin) == []
 
 
 def test_a_copy_gives_way_to_the_majority_on_either_side(admin):

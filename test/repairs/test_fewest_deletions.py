@@ -25,6 +25,9 @@ PROVEN = {
     "reference": "SELECT id FROM c WHERE NOT EXISTS (SELECT FROM p WHERE p.id = c.p)",
     "reference by outer join": "SELECT c.id FROM c LEFT JOIN p ON p.a = c.a WHERE p.id IS NULL",
     "reference by not in": "SELECT id FROM c WHERE b NOT IN (SELECT b FROM p)",
+    "reference by except": "SELECT a FROM c EXCEPT SELECT a FROM p",
+    "reference by count": "SELECT id FROM c WHERE (SELECT count(*) FROM p WHERE p.b = c.b) = 0",
+    "dependency by its ends": "SELECT p FROM c GROUP BY p HAVING min(a) <> max(a)",
     "needs a child": "SELECT id FROM p WHERE NOT EXISTS (SELECT FROM c WHERE c.p = p.id AND c.a > 0)",
     "list of references": "SELECT id FROM c, unnest(ARRAY[a, b]) x WHERE NOT EXISTS (SELECT FROM p WHERE p.a = x)",
     "reference to itself": "SELECT id FROM c x WHERE a > 0 AND NOT EXISTS (SELECT FROM c y WHERE y.b = x.a)",
@@ -45,7 +48,10 @@ SEARCHED = {
     "spread": "SELECT p FROM c GROUP BY p HAVING max(a) - min(a) > 1",
     "three values": "SELECT p FROM c GROUP BY p HAVING count(DISTINCT b) > 2",
     "neighbours": "SELECT * FROM (SELECT id, a, lag(a) OVER (PARTITION BY p ORDER BY id) l FROM c) w WHERE a < l",
-    "except": "SELECT a FROM c EXCEPT SELECT a FROM p",
+    "depth": """WITH RECURSIVE tree (id, depth) AS (
+                    SELECT id, 1 FROM c WHERE a = 0
+                    UNION ALL SELECT c.id, depth + 1 FROM tree JOIN c ON c.id = tree.id + 1 AND c.a > 0)
+                SELECT * FROM tree WHERE depth > 2""",
     "division": """SELECT id FROM p WHERE NOT EXISTS (
                        SELECT FROM c x WHERE x.p = p.id AND NOT EXISTS (SELECT FROM c y WHERE y.a > x.a))""",
 }
@@ -97,3 +103,24 @@ def test_one_rule_is_repaired_without_harming_another(admin, seed):
         fill(admin, rng)
         admin.accepts(admin.value("SELECT icsimp.repair_script('chosen', 'delete')"))
         assert admin.rows("SELECT * FROM chosen") == []
+
+
+@pytest.mark.parametrize("obstacle, deletions", [
+    ("", 1),
+    ("SELECT icsimp.add_constraint('few', 'SELECT p FROM c WHERE p IS NOT NULL GROUP BY p HAVING count(*) > 5')", 1),
+    ("SELECT icsimp.add_constraint('kept', 'ON DELETE OF p REJECT WHEN true', on_violation => 'warn')", 1),
+    ("ALTER TABLE c ADD CHECK (p IS NOT NULL OR id > 1)", 2),
+    ("SELECT icsimp.add_constraint('linked', 'SELECT id FROM c WHERE p IS NULL')", 3),
+    ("SELECT icsimp.add_constraint('frozen', 'ON UPDATE OF c REJECT WHEN true')", 3),
+    ("ALTER TABLE c ADD UNIQUE (id, p); CREATE TABLE g AS SELECT id, p FROM c WHERE id = 1;"
+     "ALTER TABLE g ADD FOREIGN KEY (id, p) REFERENCES c (id, p)", 4),
+])
+def test_a_child_that_is_set_to_null_stays_if_it_may(admin, obstacle, deletions):
+    admin.run("""CREATE TABLE p (tenant int, id int, is_bad bool, PRIMARY KEY (tenant, id));
+                 CREATE TABLE c (id int PRIMARY KEY, tenant int NOT NULL, p int,
+                                 FOREIGN KEY (tenant, p) REFERENCES p ON DELETE SET NULL (p));
+                 INSERT INTO p VALUES (1, 1, true); INSERT INTO c VALUES (1, 1, 1), (2, 1, 1);""" + obstacle)
+    admin.declare("good", "SELECT id FROM p WHERE is_bad")
+    assert admin.rows("SELECT * FROM icsimp.distance()") == [(deletions, 1)]
+    admin.accepts(admin.value("SELECT icsimp.repair_script(method => 'delete')"))
+    assert violations(admin) == 0

@@ -11,8 +11,8 @@ METHODS = ["update", "delete"]
 LAYOUTS = {
     "key": "CREATE TABLE t (id int PRIMARY KEY, k int, v text)",
     "no key": "CREATE TABLE t (id int, k int, v text)",
-    "partitions": """CREATE TABLE t (id int, k int, v text) PARTITION BY LIST (v);
-                     CREATE TABLE t1 PARTITION OF t FOR VALUES IN ('a', 'y');
+    "partitions": """CREATE TABLE t (id int, k int, v text) PARTITION BY LIST (id);
+                     CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1, 4);
                      CREATE TABLE t2 PARTITION OF t DEFAULT""",
 }
 

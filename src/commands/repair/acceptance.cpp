@@ -50,7 +50,8 @@ Columns columns_in(const logic::Query& query) {
 
 class Acceptance {
  public:
-  Acceptance(Survey& survey, Corrections corrections) : survey_(survey), corrections_(std::move(corrections)) {
+  Acceptance(Survey& survey, Corrections corrections, const Rows& deleted)
+      : survey_(survey), corrections_(std::move(corrections)), deleted_(deleted) {
     for (const SurveyedRule& surveyed : survey.rules) add_rule(surveyed.rule);
     std::set<logic::TablePtr> tables;
     for (const repair::Correction& correction : corrections_) tables.insert(survey.rows.home_of(correction.row));
@@ -167,8 +168,8 @@ class Acceptance {
   // A new value may be one on which a rule raises an error.
   std::vector<Rows> objections_to(const Hurdle& hurdle, const Corrections& corrections) {
     std::vector<Rows> found;
-    const std::optional<pg::Error> error =
-        pg::in_subtransaction(pg::Outcome::keep, [&] { found = hurdle.objections(Supposition(survey_, corrections)); });
+    const std::optional<pg::Error> error = pg::in_subtransaction(
+        pg::Outcome::keep, [&] { found = hurdle.objections(Supposition(survey_, deleted_, corrections)); });
     if (error && !enforce::is_about_a_row(*error->data)) throw pg::Error(*error);
     return error ? std::vector<Rows>(1) : found;
   }
@@ -195,6 +196,7 @@ class Acceptance {
 
   Survey& survey_;
   Corrections corrections_;
+  const Rows& deleted_;
   reader::SchemaReader schema_;
   std::vector<ForeignKey> foreign_keys_ = all_foreign_keys();
   std::vector<Hurdle> hurdles_;
@@ -202,9 +204,9 @@ class Acceptance {
 
 }  // namespace
 
-Corrections acceptable_part_of(Survey& survey, Corrections corrections) {
+Corrections acceptable_part_of(Survey& survey, Corrections corrections, const Rows& deleted) {
   survey.begin("testing the corrections against all rules");
-  return corrections.empty() ? corrections : Acceptance(survey, std::move(corrections)).run();
+  return corrections.empty() ? corrections : Acceptance(survey, std::move(corrections), deleted).run();
 }
 
 }  // namespace icsimp::commands

@@ -8,10 +8,16 @@
 #include "logic/normalise/quantifiers.h"
 #include "logic/shapes/joins.h"
 #include "pg/catalog.h"
+#include "pg/nodes.h"
 #include "pg/settings.h"
 #include "pg/sql.h"
+#include "reader/function_bodies.h"
 #include "reader/reader.h"
 #include "repair/deletion/trust.h"
+
+extern "C" {
+#include <optimizer/optimizer.h>
+}
 
 namespace icsimp::commands {
 namespace {
@@ -36,6 +42,10 @@ Question read_question(const std::string& sql, reader::SchemaReader& schema) {
   try {
     Query* analysed = catalog::analyse_select(sql).query;
     question.names = catalog::distinct_names(analysed);
+    if (pg::call(contain_volatile_functions, pg::as_node(analysed)))
+      throw UserError(sqlstate::feature_not_supported, "the query calls a VOLATILE function");
+    if (!reader::read_all_bodies(analysed).readers.empty())
+      throw UserError(sqlstate::feature_not_supported, "the query calls a function that may read a table");
     reader::Reader reader(schema, {});
     pg::with_plain_syntax([&] { query = reader.read_query(analysed); });
     for (const Oid view : reader.views()) {

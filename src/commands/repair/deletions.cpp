@@ -1,5 +1,7 @@
 #include "commands/repair/deletions.h"
 
+#include "commands/repair/acceptance.h"
+#include "commands/repair/writable.h"
 #include "commands/survey/conflict_reader.h"
 #include "commands/survey/supposition.h"
 #include "repair/admit.h"
@@ -71,13 +73,38 @@ class Planner {
       for (Rows& rows : state.violations_of(doubt.of->rule, doubt.denial, which))
         left.push_back({&doubt, std::move(rows)});
     }
+    for (const repair::RowId row : left.empty() ? children_that_cannot_stay(deleted) : Rows())
+      left.push_back({nullptr, {row}});
     return left;
+  }
+
+  // A child whose reference is set to NULL stays, if the rules and the constraints accept that.
+  Rows children_that_cannot_stay(const Rows& deleted) {
+    Rows refused;
+    repair::Corrections nulls;
+    std::map<repair::RowId, std::size_t> lacking;
+    for (const ConflictReader::Reset& reset : reader_.resets_by(deleted)) {
+      for (const AttrNumber number : reset.key->reset_columns) {
+        const logic::Column& column = *std::ranges::find(reset.table->columns, number, &logic::Column::number);
+        const bool can_be_tested = reset.key->sets_null && writable_.allows(reset.table, column, true);
+        for (const repair::RowId row : reset.children) {
+          ++lacking[row];
+          if (can_be_tested) nulls.push_back({row, column.sql, "", 1, "", true});
+        }
+      }
+    }
+    for (const repair::Correction& accepted : acceptable_part_of(survey_, std::move(nulls), deleted))
+      --lacking[accepted.row];
+    for (const auto& [row, count] : lacking) {
+      if (count > 0) refused.push_back(row);
+    }
+    return refused;
   }
 
   bool learn_from(const std::vector<Left>& left) {
     const std::size_t before = learnt_.size();
     for (const Left& violation : left) {
-      if (violation.doubt->is_monotone) learnt_.add(repair::Conflict{violation.rows});
+      if (violation.doubt && violation.doubt->is_monotone) learnt_.add(repair::Conflict{violation.rows});
     }
     return learnt_.size() > before;
   }
@@ -149,6 +176,7 @@ class Planner {
 
   Survey& survey_;
   ConflictReader reader_;
+  Writable writable_{survey_};
   repair::Conflicts conflicts_;
   repair::Conflicts learnt_;
   Rows picked_;

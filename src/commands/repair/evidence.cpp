@@ -3,7 +3,6 @@
 #include "commands/declare/indexes.h"
 #include "commands/survey/groups.h"
 #include "logic/emit/print_sql.h"
-#include "logic/ir/measures.h"
 #include "repair/update/copies.h"
 #include "repair/update/order.h"
 #include "repair/update/spelling.h"
@@ -108,37 +107,6 @@ repair::Corrections Evidence::for_copy(const logic::MismatchShape& shape) const 
     const bool is_first =
         correction.column == cells[0].column.sql && survey.rows.is_in(*cells[0].table, correction.row);
     add_if_it_fits(corrections, cells.at(is_first ? 0 : 1), correction);
-  }
-  return corrections;
-}
-
-// One stored value is a smaller change than the rows that it is computed from.
-repair::Corrections Evidence::for_derived_value(const logic::MismatchShape& shape) const {
-  if (!writable.allows(shape.cell.table, shape.cell.column)) return {};
-  std::map<repair::RowId, std::set<std::optional<std::string>>> wanted;
-  std::size_t mismatches = 0;
-  survey.read(&rule, shape.mismatches, [&](enforce::Row row) {
-    ++mismatches;
-    if (!row.nulls[0]) wanted[survey.rows.number_of(*text_at(row, 0))].insert(copy_of(text_at(row, 3)));
-  });
-  if (wanted.empty()) return {};
-  std::size_t matches = 0;
-  survey.read(&rule, "SELECT count(*) FROM (" + logic::to_sql(shape.matches) + ") _matches",
-              [&](enforce::Row row) { matches = static_cast<std::size_t>(DatumGetInt64(row.values[0])); });
-  const bool is_constant = shape.wanted->pure && logic::free_aliases(shape.wanted).empty();
-  if (is_constant && matches <= mismatches) return {};
-  const bool is_total = logic::Measures(shape.mismatches).occurs_in(shape.wanted);
-  const std::string tally = std::to_string(matches) + " of " + std::to_string(matches + mismatches);
-  repair::Corrections corrections;
-  for (const auto& [row, values] : wanted) {
-    if (values.size() != 1 || !*values.begin()) continue;
-    const std::string& value = **values.begin();
-    const std::string reason = is_constant ? tally + " such rows say " + value
-                                           : (is_total ? "its rows come to " : "the rule's formula gives ") + value +
-                                                 ", and " + tally + " rows agree with theirs";
-    add_if_it_fits(corrections, shape.cell,
-                   {row, shape.cell.column.sql, value,
-                    0.5 + 0.45 * static_cast<double>(matches) / static_cast<double>(matches + mismatches), reason});
   }
   return corrections;
 }

@@ -15,7 +15,6 @@ struct Evidence {
   [[nodiscard]] repair::Corrections for_order(const logic::OrderShape& shape) const;
   [[nodiscard]] repair::Corrections for_reference(const logic::ReferenceShape& shape) const;
   [[nodiscard]] repair::Corrections for_copy(const logic::MismatchShape& shape) const;
-  [[nodiscard]] repair::Corrections for_derived_value(const logic::MismatchShape& shape) const;
 };
 
 }  // namespace icsimp::commands

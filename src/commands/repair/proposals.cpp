@@ -27,12 +27,7 @@ Drafts drafts_of_updates(Survey& survey, double min_confidence) {
   Drafts drafts;
   for (repair::Correction& correction : propose_corrections(survey, min_confidence)) {
     const logic::TablePtr& table = survey.rows.home_of(correction.row);
-    // A child may have a column that the table through which it is written lacks.
     const auto column = std::ranges::find(table->columns, correction.column, &logic::Column::sql);
-    if (column == table->columns.end())
-      throw UserError(sqlstate::feature_not_supported,
-                      "cannot repair a column that only a child of " + table->name + " has",
-                      "Name the constraint on that child.");
     RowProposal& draft = drafts.try_emplace(correction.row, RowProposal{table}).first->second;
     draft.changes.push_back(
         {&*column, std::nullopt, std::move(correction.value), correction.confidence, std::move(correction.reason)});

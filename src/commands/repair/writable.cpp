@@ -16,21 +16,27 @@ bool Writable::is_read_by_a_rule(Oid table, int column) const {
   });
 }
 
-// The test of a repair knows nothing of cascades and of generated columns.
+// The test of a repair knows nothing of cascades, of moves between partitions and of generated columns.
 bool Writable::allows(const logic::TablePtr& table, const logic::Column& column, bool is_reference) {
-  if (!unique_keys_.contains(table->id)) unique_keys_.emplace(table->id, unique_keys_of(table));
-  const UniqueKeys& keys = unique_keys_.at(table->id);
-  const auto number = static_cast<AttrNumber>(column.number);
-  const auto& attribute = pg::form_of<FormData_pg_attribute>(pg::call(SearchSysCacheCopyAttNum, table->id, number));
-  const auto is_target = [&](const ForeignKey& key) {
-    return key.parent == table->id && std::ranges::count(key.parent_columns, number) > 0;
+  if (!constraints_.contains(table->id))
+    constraints_.emplace(table->id, std::pair(unique_keys_of(table), entangled_columns_of(table->id, foreign_keys_)));
+  const UniqueKeys& keys = constraints_.at(table->id).first;
+  const auto is_entangled = [&](AttrNumber number) {
+    return keys.other_columns.contains(number) ||
+           constraints_.at(table->id).second.contains(pg::call(get_attname, table->id, number, false));
   };
   const auto matters = [&](AttrNumber generated) {
-    return keys.plain_columns.contains(generated) || keys.other_columns.contains(generated) ||
-           is_read_by_a_rule(table->id, generated);
+    const auto refers = [&](const ForeignKey& key) {
+      return key.child == table->id && std::ranges::count(key.columns, generated) > 0;
+    };
+    return keys.plain_columns.contains(generated) || is_entangled(generated) ||
+           is_read_by_a_rule(table->id, generated) || std::ranges::any_of(foreign_keys_, refers) ||
+           can_refuse_a_value(table->id, generated);
   };
-  return attribute.attgenerated == '\0' && attribute.attidentity == '\0' && !keys.other_columns.contains(number) &&
-         (is_reference || !keys.plain_columns.contains(number)) && std::ranges::none_of(foreign_keys_, is_target) &&
+  const auto number = static_cast<AttrNumber>(column.number);
+  const auto& attribute = pg::form_of<FormData_pg_attribute>(pg::call(SearchSysCacheCopyAttNum, table->id, number));
+  return attribute.attgenerated == '\0' && attribute.attidentity == '\0' && !is_entangled(number) &&
+         (is_reference || !keys.naming_columns.contains(number)) &&
          std::ranges::none_of(catalog::columns_generated_from({table->id, number}), matters);
 }
 

@@ -18,7 +18,7 @@ class Writable {
 
   const Survey& survey_;
   std::vector<ForeignKey> foreign_keys_ = all_foreign_keys();
-  std::map<Oid, UniqueKeys> unique_keys_;
+  std::map<Oid, std::pair<UniqueKeys, std::set<std::string>>> constraints_;  // with the entangled columns
 };
 
 // The value as the column would store it. Empty if it does not fit.

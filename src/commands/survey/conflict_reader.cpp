@@ -142,32 +142,36 @@ repair::Conflicts ConflictReader::read_quota(const SurveyedRule& surveyed, const
   return found;
 }
 
-// Where a delete only sets a reference to NULL, and no rule reads that, the child stays.
 void ConflictReader::add_foreign_keys(const repair::Rows& at_risk) {
-  const auto is_read = [&](const ForeignKey& key) {
-    return std::ranges::any_of(survey_.rules, [&](const SurveyedRule& surveyed) {
-      return std::ranges::any_of(surveyed.rule.tables, [&](const catalog::WatchedTable& watched) {
-        const std::vector<int> read = watched.logged_numbers();
-        return std::ranges::count(watched.members, key.child) > 0 &&
-               std::ranges::find_first_of(read, key.columns) != read.end();
-      });
-    });
-  };
   std::set<Oid> tables;
   for (const repair::RowId row : at_risk) tables.insert(survey_.rows.relation_of(row));
   std::erase_if(unreached_keys_, [&](const ForeignKey& key) {
     if (std::ranges::none_of(pg::family_of(key.parent, NoLock), [&](Oid member) { return tables.contains(member); }))
       return false;
-    if (key.sets_null && !is_read(key)) return true;
     const logic::SupportShape shape = shape_of(key, schema_);
     survey_.rows.add_table(shape.rows.sources[0].table);
     survey_.rows.add_table(shape.supports[0].sources[0].table);
+    if (!key.reset_columns.empty()) {
+      resetting_keys_.emplace_back(key, shape);
+      return true;
+    }
     const auto read = [this, shape](const logic::Marks& marks, const repair::Rows&) {
       return read_support(nullptr, shape, marks, false);
     };
     consequences_.push_back({logic::tables_of(shape.supports[0]), read, true});
     return true;
   });
+}
+
+std::vector<ConflictReader::Reset> ConflictReader::resets_by(const repair::Rows& deleted) {
+  std::vector<Reset> resets;
+  for (const auto& [key, shape] : resetting_keys_) {
+    Reset& reset = resets.emplace_back(Reset{&key, shape.rows.sources[0].table, {}});
+    for (const repair::Conflict& link : read_support(nullptr, shape, survey_.rows.marks_of(deleted), false).conflicts) {
+      if (!std::ranges::binary_search(deleted, link.rows[0])) reset.children.push_back(link.rows[0]);
+    }
+  }
+  return resets;
 }
 
 repair::Conflicts ConflictReader::read_all(const repair::Conflicts& more) {

@@ -17,6 +17,13 @@ class ConflictReader {
     bool is_monotone;  // no deletion adds a violation, and the rows of one are enough to make it
   };
 
+  // The rows that stay, and whose reference a foreign key sets to NULL or to its default.
+  struct Reset {
+    const ForeignKey* key;
+    logic::TablePtr table;
+    repair::Rows children;
+  };
+
   enum class Orders { as_pairs, apart };
 
   ConflictReader(Survey& survey, Orders orders);
@@ -28,6 +35,7 @@ class ConflictReader {
   [[nodiscard]] const std::vector<std::vector<repair::RankedGroup>>& disorders() const { return disorders_; }
   // With `more` conflicts of the caller's.
   repair::Conflicts read_all(const repair::Conflicts& more = {});
+  std::vector<Reset> resets_by(const repair::Rows& deleted);
 
  private:
   // A source of conflicts that grows with the rows at risk.
@@ -50,6 +58,7 @@ class ConflictReader {
   Orders orders_;
   reader::SchemaReader schema_;
   std::vector<ForeignKey> unreached_keys_ = all_foreign_keys();
+  std::list<std::pair<ForeignKey, logic::SupportShape>> resetting_keys_;
   repair::Conflicts violations_;
   std::vector<Consequence> consequences_;
   std::vector<Doubt> doubts_;

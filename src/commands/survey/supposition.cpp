@@ -30,8 +30,7 @@ std::string as_json(const std::string& text) {
   return copy;
 }
 
-repair::Rows rows_in(const repair::Corrections& corrections) {
-  repair::Rows rows;
+repair::Rows rows_in(const repair::Corrections& corrections, repair::Rows rows = {}) {
   for (const repair::Correction& correction : corrections) rows.push_back(correction.row);
   return repair::sorted_once(std::move(rows));
 }
@@ -56,15 +55,17 @@ std::string identity_text(const logic::Denial& denial, enforce::Row row) {
 
 }  // namespace
 
-Supposition::Supposition(Survey& survey, repair::Rows deleted)
-    : survey_(survey), rows_(std::move(deleted)), marks_(survey.rows.marks_of(rows_)) {}
-
-Supposition::Supposition(Survey& survey, const repair::Corrections& corrections)
-    : Supposition(survey, rows_in(corrections)) {
+Supposition::Supposition(Survey& survey, const repair::Rows& deleted, const repair::Corrections& corrections)
+    : survey_(survey),
+      rows_(corrections.empty() ? deleted : rows_in(corrections)),
+      marks_(survey.rows.marks_of(rows_)),
+      gone_(survey.rows.marks_of(rows_in(corrections, deleted))) {
+  if (corrections.empty()) return;
   std::map<repair::RowId, std::string> by_row;
   for (const repair::Correction& correction : corrections) {
     std::string& fields = by_row[correction.row];
-    fields += (fields.empty() ? "" : ",") + as_json(correction.column) + ":" + as_json(correction.value);
+    fields += (fields.empty() ? "" : ",") + as_json(correction.column) + ":" +
+              (correction.is_null ? "null" : as_json(correction.value));
     columns_.insert(correction.column);
   }
   for (const auto& [row, fields] : by_row)
@@ -83,8 +84,9 @@ std::string Supposition::changed_rows_of(const logic::TablePtr& table) const {
 std::string Supposition::new_value_of(const logic::Column& column) const {
   if (!columns_.contains(column.sql)) return stored_value_of(column);
   const logic::Type& type = *column.type;
-  return "COALESCE(CAST(_new.cells ->> " + logic::quoted_text(column.sql) + " AS " +
-         (type.base_sql.empty() ? type.sql : type.base_sql) + "), " + stored_value_of(column) + ")";
+  const std::string name = logic::quoted_text(column.sql);
+  return "CASE WHEN _new.cells ? " + name + " THEN CAST(_new.cells ->> " + name + " AS " +
+         (type.base_sql.empty() ? type.sql : type.base_sql) + ") ELSE " + stored_value_of(column) + " END";
 }
 
 std::string Supposition::corrected_rows_of(const logic::TablePtr& table) const {
@@ -95,7 +97,7 @@ std::string Supposition::corrected_rows_of(const logic::TablePtr& table) const {
 
 logic::Query Supposition::applied_to(logic::Query query) const {
   return logic::with_stand_ins(std::move(query), [&](const logic::TablePtr& table) -> std::string {
-    const logic::Expr is_changed = marks_(logic::table_source(stored, table));
+    const logic::Expr is_changed = gone_(logic::table_source(stored, table));
     if (logic::is_truth(is_changed, false)) return "";
     const std::string corrected = corrected_rows_of(table);
     return "(" + select_list(*table, stored_value_of) + " FROM " + stored_rows_of(*table) + " WHERE NOT " +

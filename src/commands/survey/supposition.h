@@ -8,9 +8,9 @@ namespace icsimp::commands {
 // The tables as they would be after some deletions or corrections, as queries that write nothing.
 class Supposition {
  public:
-  Supposition(Survey& survey, repair::Rows deleted);
-  Supposition(Survey& survey, const repair::Corrections& corrections);
+  Supposition(Survey& survey, const repair::Rows& deleted, const repair::Corrections& corrections = {});
 
+  // Those that are corrected, or else those that are deleted.
   [[nodiscard]] const repair::Rows& rows() const { return rows_; }
   // Makes a query read that state.
   [[nodiscard]] logic::Query applied_to(logic::Query query) const;
@@ -32,6 +32,7 @@ class Supposition {
   Survey& survey_;
   repair::Rows rows_;
   logic::Marks marks_;
+  logic::Marks gone_;       // also the deleted rows
   std::string new_values_;  // as JSON, by row and column; empty for deletions
   std::set<std::string> columns_;
 };

@@ -43,7 +43,10 @@ void Survey::choose_rules(const std::optional<std::string>& name) {
   if (name) add_rule(find_rule(*name), true);
   for (const Oid view : catalog::all_constraints()) {
     std::optional<catalog::Rule> rule = view == named ? std::nullopt : catalog::load_rule_if_sound(view);
-    if (rule && may_read_tables(*rule) && (!name || catalog::coverage_of(*rule) != catalog::Coverage::incomplete))
+    const bool forbids_nothing =
+        rule && rule->transition && (rule->only_warns() || catalog::coverage_of(*rule) != catalog::Coverage::enforced);
+    if (rule && !forbids_nothing && may_read_tables(*rule) &&
+        (!name || catalog::coverage_of(*rule) != catalog::Coverage::incomplete))
       add_rule(std::move(*rule), !name);
   }
 }

@@ -77,6 +77,24 @@ Expr rows_of(Block& block) {
   return make(std::move(list));
 }
 
+// The rows whose key the last step of a recursion has put out. Null if it puts out none.
+Expr rows_reached_by(const Source& recursion) {
+  const Query& step = *recursion.query->branches[1];
+  for (std::size_t i = 0; i < step.outputs.size(); ++i) {
+    const Expr& value = step.outputs[i].value;
+    const auto source = std::ranges::find(step.from.sources, value->alias, &Source::alias);
+    if (value->kind != Kind::column || source == step.from.sources.end() || !source->table) continue;
+    const Column& of = *std::ranges::find(source->table->columns, value->text, &Column::sql);
+    if (!of.type->is_ordered() || (source->table->key_is_unique && !of.in_key)) continue;
+    Query reached{.from = {{table_source("_reached", source->table)},
+                           {same(column_of("_reached", of), columns_of(recursion)[i])}},
+                  .grouped = true};
+    reached.outputs = {{"_rows", joined(rows_of(reached.from))}};
+    return subquery(Kind::scalar, make(std::move(reached)), text_type());
+  }
+  return nullptr;
+}
+
 // On its own it also computes the groups that the join would have left out, so none of them may raise an error.
 bool is_separable_grouping(const Source* source) {
   const QueryPtr& query = source->query;
@@ -92,7 +110,11 @@ Query participants_of(Query cases) {
 }
 
 Query with_participants(Query cases) {
-  const Expr rows = rows_of(cases.from);
+  Expr rows = rows_of(cases.from);
+  for (const Source& source : cases.from.sources) {
+    const Expr reached = source.query && source.query->form == Form::recursion ? rows_reached_by(source) : nullptr;
+    if (reached) rows = opaque("COALESCE(NULLIF({0}, ''), {1})", {rows, reached}, text_type());
+  }
   cases.outputs.push_back({"_rows", rows});
   return prune(std::move(cases));
 }

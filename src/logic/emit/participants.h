@@ -11,7 +11,7 @@ namespace icsimp::logic {
 // recursion, the rows that it starts from.
 Query participants_of(Query cases);
 
-// The same as a last output.
+// The same as a last output. Where that lists none for a recursion, it lists the rows that this has reached.
 Query with_participants(Query cases);
 
 // The same where `cases` join a grouped subquery, so that a group's rows are not listed again for each of its cases.

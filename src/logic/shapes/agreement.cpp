@@ -66,14 +66,21 @@ std::optional<AgreementShape> agreement_of_groups(const Query& join) {
       !std::ranges::all_of(group.from.conditions, &Node::pure)) {
     return std::nullopt;
   }
-  const Expr& count = std::ranges::find(group.outputs, test->args[0]->text, &Output::name)->value;
-  const bool asks_for_two = (test->op.relation == Relation::greater && test->args[1]->number == 1) ||
-                            (test->op.relation == Relation::greater_equal && test->args[1]->number == 2);
+  const auto value_of = [&](const Expr& side) {
+    return side->kind == Kind::column ? std::ranges::find(group.outputs, side->text, &Output::name)->value : side;
+  };
+  const Expr first = value_of(test->args[0]);
+  const Expr second = value_of(test->args[1]);
+  const bool counts_two =
+      first->counts_distinct && ((test->op.relation == Relation::greater && second->number == 1) ||
+                                 (test->op.relation == Relation::greater_equal && second->number == 2));
+  const bool has_two_ends = test->op.relation == Relation::unequal && first->picks_a_row && second->picks_a_row &&
+                            !first->filter && !second->filter && !are_alike(first, second) &&
+                            are_alike(first->args[0], second->args[0]);
   const auto is_sortable = [](const Expr& value) { return value->pure && value->type->is_ordered(); };
-  if (!asks_for_two || !count->counts_distinct || !is_sortable(count->args[0]) ||
-      !std::ranges::all_of(group.keys, is_sortable))
+  if ((!counts_two && !has_two_ends) || !is_sortable(first->args[0]) || !std::ranges::all_of(group.keys, is_sortable))
     return std::nullopt;
-  AgreementShape shape{{group.from.sources[0], group.from.conditions}, Part{count->args[0]}};
+  AgreementShape shape{{group.from.sources[0], group.from.conditions}, Part{first->args[0]}};
   for (const Expr& key : group.keys) shape.keys.push_back({key, false});
   return shape;
 }

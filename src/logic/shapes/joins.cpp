@@ -35,6 +35,15 @@ bool is_difference(const Expr& test) {
          (test->op.relation == Relation::unequal || test->op.relation == Relation::distinct);
 }
 
+// Of `(SELECT count(*) ...) = 0`. Null for any other test.
+QueryPtr rows_counted_as_none(const Expr& test) {
+  if (!is_equality(test) || test->args[0]->kind != Kind::scalar || test->args[1]->number != 0) return nullptr;
+  const Query& count = *test->args[0]->query;
+  if (!is_one_plain_group(count) || !count.keys.empty() || !count.having.empty()) return nullptr;
+  const Node& value = *count.outputs[0].value;
+  return value.addition == Addition::rows && !value.filter ? make(Query{.from = count.from}) : nullptr;
+}
+
 // Each of these steps gives the queries that replace `query`, or none if it does not apply.
 Queries open_condition(const Query& query, std::size_t at) {
   const Expr& condition = query.from.conditions[at];
@@ -47,6 +56,10 @@ Queries open_condition(const Query& query, std::size_t at) {
   }
   if (condition->kind == Kind::exists && is_plain(*condition->query) && !has_outer_join(condition->query->from)) {
     merge_into(rest, apart_from(*condition->query, query).from);
+    return {rest};
+  }
+  if (const QueryPtr counted = rows_counted_as_none(condition)) {
+    rest.from.conditions.push_back(negation(subquery(Kind::exists, counted)));
     return {rest};
   }
   // Without its row, a lookup is NULL, and a strict comparison is not true.
@@ -119,11 +132,29 @@ Queries lift_having(const Query& query, std::size_t at) {
   return {lifted};
 }
 
+Queries open_difference(Query query, std::size_t at) {
+  const Query difference = *query.from.sources[at].query;
+  query.from.sources[at].query = difference.branches[0];
+  const Exprs kept = columns_of(query.from.sources[at]);
+  Query taken = wrap(difference.branches[1], query.from.sources[at].alias + "_taken");
+  for (std::size_t i = 0; i < kept.size(); ++i) {
+    const Output& own = difference.outputs[i];
+    if (kept[i]->text != own.name || !kept[i]->type->same_as(*own.value->type) ||
+        !taken.outputs[i].value->type->same_as(*own.value->type))
+      return {};
+    taken.from.conditions.push_back(same(taken.outputs[i].value, kept[i]));
+  }
+  query.from.conditions.push_back(negation(subquery(Kind::exists, make(std::move(taken)))));
+  return {query};
+}
+
 Queries open_source(const Query& query, std::size_t at) {
   const Source& source = query.from.sources[at];
   if (source.kind == From::optional) return open_anti_join(query, at);
   if (!source.query) return {};
   if (is_one_plain_group(*source.query) && !source.query->having.empty()) return lift_having(query, at);
+  if (source.query->form == Form::except && !source.query->all && source.query->branches.size() == 2)
+    return open_difference(query, at);
   // A group above would count the duplicates, but this query has none.
   Queries opened;
   for (const QueryPtr& branch : source.query->form == Form::union_of ? source.query->branches : std::vector<QueryPtr>())
@@ -212,7 +243,7 @@ std::string obstacle_in(const Block& block) {
     if (!has_subquery(condition)) continue;
     if (contains(condition, Kind::aggregate)) return "an aggregate";
     return condition->kind == Kind::negation && condition->args[0]->kind == Kind::exists
-               ? "negation (NOT EXISTS, NOT IN or ALL)"
+               ? "negation (NOT EXISTS, NOT IN, ALL or EXCEPT)"
                : "a subquery inside an expression";
   }
   return "";

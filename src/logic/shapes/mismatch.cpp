@@ -29,6 +29,8 @@ std::optional<MismatchShape> mismatch_at(Block block, std::size_t at, const Expr
   const std::optional<StoredCell> cell = cell_behind(values[side], block);
   const std::optional<StoredCell> other = cell_behind(wanted, block);
   if (!cell || (other && side == 1)) return std::nullopt;
+  if (other && cell->column.type->scale == Scale::time && cell->column.type->id != other->column.type->id)
+    return std::nullopt;
   // That a joined row has some value is no sign that its own is wrong.
   const bool is_constant = wanted->pure && free_aliases(wanted).empty();
   if (is_constant && tables_of(block).size() > 1) return std::nullopt;
@@ -36,6 +38,8 @@ std::optional<MismatchShape> mismatch_at(Block block, std::size_t at, const Expr
   collect_columns(wanted, read);
   if (!other && read.contains(name_of(without_wrapping(values[side])))) return std::nullopt;
 
+  // What a time means may depend on the rule's time zone.
+  const bool is_time = !other && cell->column.type->scale == Scale::time;
   const Expr other_id = other ? other->id : null_of(text_type());
   MismatchShape shape{*cell,
                       other,
@@ -43,7 +47,7 @@ std::optional<MismatchShape> mismatch_at(Block block, std::size_t at, const Expr
                       {.outputs = {{"_id", cell->id},
                                    {"_value", as_text(values[side])},
                                    {"_other", other_id},
-                                   {"_wanted", as_text(wanted)}},
+                                   {"_wanted", as_text(is_time ? cast(wanted, cell->column.type) : wanted)}},
                        .from = block},
                       {.outputs = {{"_id", cell->id}, {"_other", other_id}}, .from = block}};
   shape.matches.from.conditions[at] = negation(block.conditions[at]);

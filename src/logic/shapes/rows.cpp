@@ -66,8 +66,10 @@ std::optional<StoredCell> cell_behind(const Expr& value, Block& block) {
   }
   if (!source.query || !is_one_plain_group(*source.query)) return std::nullopt;
   Query group = *source.query;
+  // The greatest of one row's values is that value.
+  const Expr shown = without_wrapping(std::ranges::find(group.outputs, core->text, &Output::name)->value);
   std::optional<StoredCell> cell =
-      cell_behind(std::ranges::find(group.outputs, core->text, &Output::name)->value, group.from);
+      cell_behind(shown->picks_a_row && !shown->filter ? shown->args[0] : shown, group.from);
   if (!cell) return cell;
   const Expr id = aggregate(R"(CASE WHEN min({0} COLLATE "C") = max({0} COLLATE "C") THEN min({0} COLLATE "C") END)",
                             {cell->id}, text_type());

@@ -24,7 +24,7 @@ bool untie(Block& support, Exprs& inside, Exprs& outside) {
       support.conditions.push_back(condition);
       continue;
     }
-    if (!is_equality(condition)) return false;
+    if (!is_link(condition)) return false;
     const std::size_t side = is_over(condition->args[0], own) ? 0 : 1;
     if (!is_over(condition->args[side], own) || overlap(free_aliases(condition->args[1 - side]), own)) return false;
     inside.push_back(condition->args[side]);

@@ -67,6 +67,30 @@ bool delete_for_one_round(const Conflicts& all, RowSet& deleted, Effort& effort)
   return has_deleted;
 }
 
+// Brings back each row that is in nothing but agreements, and that all of them have room for.
+void restore_needless(const Conflicts& all, RowSet& deleted) {
+  constexpr std::size_t no_class = SIZE_MAX;
+  std::vector<std::size_t> staying(all.agreements.size(), no_class);
+  std::vector<std::vector<std::pair<std::size_t, std::size_t>>> memberships(deleted.size());
+  for (std::size_t i = 0; i < all.agreements.size(); ++i) {
+    for (std::size_t own = 0; own < all.agreements[i].classes.size(); ++own) {
+      for (const RowId row : all.agreements[i].classes[own]) {
+        memberships[row].emplace_back(i, own);
+        if (!deleted[row]) staying[i] = own;
+      }
+    }
+  }
+  for (const RowId row : rows_of(Conflicts{all.conflicts, {}, all.limits})) memberships[row].clear();
+  for (RowId row = 0; row < deleted.size(); ++row) {
+    const auto has_room = [&](auto place) {
+      return staying[place.first] == no_class || staying[place.first] == place.second;
+    };
+    if (memberships[row].empty() || !std::ranges::all_of(memberships[row], has_room)) continue;
+    deleted[row] = false;
+    for (const auto& [agreement, own] : memberships[row]) staying[agreement] = own;
+  }
+}
+
 }  // namespace
 
 std::optional<Rows> closed_form(const Conflicts& component) {
@@ -87,10 +111,12 @@ std::optional<Rows> closed_form(const Conflicts& component) {
 
 std::optional<Rows> greedy_deletions(Conflicts component, std::size_t rows, Effort& effort) {
   RowSet deleted(rows);
+  const Conflicts whole = component;
   while (delete_for_one_round(component, deleted, effort)) settle_forced(component, deleted, effort);
   const auto is_left_broken = [&](const auto& part) { return is_broken(part, deleted); };
   if (std::ranges::any_of(component.conflicts, is_left_broken) || std::ranges::any_of(component.limits, is_left_broken))
     return std::nullopt;
+  restore_needless(whole, deleted);
   Rows chosen;
   for (RowId row = 0; row < rows; ++row) {
     if (deleted[row]) chosen.push_back(row);

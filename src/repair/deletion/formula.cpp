@@ -6,8 +6,7 @@
 namespace icsimp::repair {
 namespace {
 
-// So that one hard component does not leave the easy ones unproven.
-constexpr std::chrono::milliseconds time_for_any_formula{20};
+constexpr std::chrono::microseconds least_grace{300};
 
 }  // namespace
 
@@ -152,7 +151,7 @@ bool Formula::refute_excess() {
 
 std::optional<bool> Formula::solve(const Literals& assumptions) {
   const auto is_late = [&] {
-    return effort_.is_out_of_time() && std::chrono::steady_clock::now() - start_ > time_for_any_formula;
+    return effort_.is_out_of_time() && std::chrono::steady_clock::now() - start_ > effort_.grace;
   };
   const std::function<bool()> should_stop = [&] { return effort_.needs_check() || is_late(); };
   while (!is_late()) {
@@ -160,6 +159,7 @@ std::optional<bool> Formula::solve(const Literals& assumptions) {
     const std::optional<bool> answer = solver_->solve(assumptions, should_stop);
     if (answer && !(*answer && refute_excess())) return answer;
   }
+  effort_.grace = std::max(least_grace, effort_.grace * 9 / 10);
   return std::nullopt;
 }
 

@@ -103,7 +103,8 @@ std::optional<bool> Repairs::covers_a_group(const Witnesses& witnesses, bool onl
   }
   for (const auto& [component, own] : covered) {
     const std::vector<Rows>& classes = components_[component].agreements[0].classes;
-    const auto end = std::ranges::upper_bound(classes, only_largest ? classes[0].size() : 0, std::greater(), &Rows::size);
+    const auto end =
+        std::ranges::upper_bound(classes, only_largest ? classes[0].size() : 0, std::greater(), &Rows::size);
     const auto wanted = static_cast<std::size_t>(end - classes.begin());
     if (static_cast<std::size_t>(std::distance(own.begin(), own.lower_bound(wanted))) == wanted) return true;
   }

@@ -15,6 +15,7 @@ struct Correction {
   std::string value;
   double confidence;
   std::string reason;
+  bool is_null = false;  // as a foreign key sets it
 };
 using Corrections = std::vector<Correction>;
 

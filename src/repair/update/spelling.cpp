@@ -34,9 +34,10 @@ std::string fold(std::string_view text) {
 
 // Short texts and numbers are near each other by chance.
 std::size_t edits_allowed_in(std::string_view text) {
-  const bool is_number = text.find_first_not_of("0123456789-.") == std::string::npos;
-  if (is_number) return text.size() >= 6 ? 1 : 0;
-  return text.size() >= 8 ? 2 : text.size() >= 4 ? 1 : 0;
+  if (text.find_first_not_of("0123456789-.") == std::string::npos)
+    return text.size() >= 6 && text[0] != '-' && text.find('.') == std::string::npos ? 1 : 0;
+  const std::size_t length = characters_of(text).size();
+  return length >= 8 ? 2 : length >= 4 ? 1 : 0;
 }
 
 std::vector<std::size_t> variants_of(std::string_view context, const std::string& folded) {

@@ -5,6 +5,7 @@
 #include <random>
 
 #include "repair/deletion/cadical_solver.h"
+#include "repair/deletion/direct.h"
 #include "repair/deletion/orders.h"
 #include "repair/deletion/trust.h"
 
@@ -110,6 +111,17 @@ TEST(FewestDeletions, AgreeWithBruteForce) {
     const Conflicts all = Dice(seed).any_conflicts();
     Effort effort;
     expect_fewest(fewest_deletions(all, rows, cadical, effort), all);
+  }
+}
+
+TEST(GreedyDeletions, SpareEachRowThatAllItsAgreementsHaveRoomFor) {
+  for (unsigned seed = 0; seed < 200; ++seed) {
+    Conflicts all = Dice(seed).plain_conflicts();
+    all.conflicts.clear();
+    Effort effort;
+    const Rows deleted = greedy_deletions(all, rows, effort).value();
+    EXPECT_TRUE(is_repaired_by(all, as_mask(deleted))) << seed;
+    for (const RowId row : deleted) EXPECT_FALSE(is_repaired_by(all, as_mask(deleted) ^ 1U << row)) << seed;
   }
 }
 
