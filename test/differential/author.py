@@ -39,13 +39,16 @@ FEATURE_NOT_SUPPORTED = "0A000"
 
 
 class Author:
+    timings = TIMINGS
+    referee_type = Referee
+
     def __init__(self, bench: Bench, seed: int, tally: Tally) -> None:
         self.seed = seed
         self.dice = Dice(f"seed {seed}")
         self.focus = CONSTRUCTS[seed % len(CONSTRUCTS)]
         self.schema = random_schema(self.dice.fork(), NEEDED_KIND.get(self.focus))
         self.rows = first_rows(self.dice.fork(), self.schema)
-        self.referee = Referee(bench, self.schema, self.rows, tally)
+        self.referee = self.referee_type(bench, self.schema, self.rows, tally)
         self.rules: list[Rule] = []
         self.steps: list[Step] = []
         self.changes = self.aim([])
@@ -74,7 +77,7 @@ class Author:
     # Rules
 
     def candidates(self, name: str, construct: str | None) -> Iterator[Rule]:
-        timing, most_tables = self.dice.weighted(TIMINGS), self.dice.pick([2, 3, 3, 4, 4, 5, 6, 8])
+        timing, most_tables = self.dice.weighted(self.timings), self.dice.pick([2, 3, 3, 4, 4, 5, 6, 8])
         for attempt in itertools.count():
             recipe = Recipe(name, f"{self.seed} {name} {attempt}", timing, most_tables + attempt // 400)
             try:

@@ -28,7 +28,8 @@ class Finding:
 
 
 class Campaign:
-    def __init__(self, cluster: Cluster, database: str) -> None:
+    def __init__(self, cluster: Cluster, database: str, author_type: type[Author] = Author) -> None:
+        self.author_type = author_type
         self.cluster = cluster
         self.database = database
         self.tally: Tally = Counter()
@@ -38,7 +39,7 @@ class Campaign:
         return Bench(lambda: self.cluster.connect(self.database))
 
     def run(self, seed: int) -> Finding | None:
-        author = Author(self.bench, seed, self.tally)
+        author = self.author_type(self.bench, seed, self.tally)
         try:
             author.play()
         except Failure as failure:
@@ -47,7 +48,7 @@ class Campaign:
 
     def replay(self, seed: int, episode: Episode) -> Finding | None:
         try:
-            replay(self.bench, episode)
+            replay(self.bench, episode, self.author_type.referee_type)
         except Failure as failure:
             return self.finding(seed, episode, failure)
         except (psycopg2.Error, AssertionError, Unwieldy):  # A reduction took away what the rest needs.

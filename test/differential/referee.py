@@ -211,8 +211,8 @@ class Referee:
                 self.tally["construct", construct, verdict.name] += 1
 
 
-def replay(bench: Bench, episode: Episode) -> None:
-    referee = Referee(bench, episode.schema, episode.rows, Counter())
+def replay(bench: Bench, episode: Episode, referee_type: type[Referee] = Referee) -> None:
+    referee = referee_type(bench, episode.schema, episode.rows, Counter())
     referee.declare([generate(episode.schema, recipe) for recipe in episode.recipes])
     for step in episode.steps:
         referee.play(step)

@@ -38,7 +38,7 @@ def test_every_workload_runs_under_every_guard(tmp_path):
 
 @pytest.mark.parametrize("section, rows, targets", [
     ("pgbench", 1, 1), ("counter", 2, 2), ("partitions", 1, 1), ("duplicates", 1, 2), ("load", 1, 1),
-    ("watching", 2, 1), ("repairs", 5, 5),
+    ("watching", 2, 1), ("repairs", 5, 5), ("export", 4, 8),
 ])
 def test_a_study_runs_once_against_its_targets(tmp_path, section, rows, targets):
     assert len(run_small(tmp_path, f"--sections={section}")) == rows

@@ -25,7 +25,7 @@ constexpr const char* record_body = R"(
 DECLARE
   _change {log};
 BEGIN
-  _change := ROW(pg_current_xact_id(), {step}(), {arguments});
+  _change := ROW(pg_current_xact_id(), {step}() + $1, {arguments});
   {finish_move}
   IF _change."#is_moving" OR {may_reject} THEN
     INSERT INTO {log} SELECT (_change).*;
@@ -131,15 +131,15 @@ class ChangesWriter {
 
   void add_record_function() {
     std::vector<std::string> definitions;
-    std::vector<std::string> types{"boolean"};
-    std::vector<std::string> arguments{"$1"};
+    std::vector<std::string> types{"numeric", "boolean"};
+    std::vector<std::string> arguments{"$2"};
     std::vector<std::string> new_values{"_has_new = true"};
     for (std::size_t i = 0; i < columns_.size(); ++i) {
       const logic::Column& of = columns_[i];
       definitions.push_back(of.sql + " " + type_of(of) +
                             (of.type->collation_sql.empty() ? "" : " COLLATE " + of.type->collation_sql));
       types.push_back(type_of(of));
-      arguments.push_back("$" + std::to_string(i + 2));
+      arguments.push_back("$" + std::to_string(i + 3));
       const bool is_of_new_row =
           i < 2 * width_ ? i >= width_ : i >= transition_.changes->columns.size() && reads_new_row(i);
       if (is_of_new_row) new_values.push_back(of.sql + " = _change." + of.sql);
@@ -183,7 +183,7 @@ class ChangesWriter {
         {Circumstance::has_old, old_row.empty() ? "false" : "true"},
         {Circumstance::has_new, new_row.empty() ? "false" : "true"}};
     std::map<logic::ColumnName, Expr> values;
-    std::vector<std::string> arguments{is_moving};
+    std::vector<std::string> arguments{old_row == "r" ? "0.5" : "0", is_moving};
     for (std::size_t i = 0; i < transition_.changes->columns.size(); ++i) {
       const std::string& row = i < width_ ? old_row : new_row;
       Expr value = logic::null_of(columns_[i].type);
@@ -230,12 +230,14 @@ class ChangesWriter {
                   transition_.table->sql + " EXECUTE FUNCTION " + exported_.name_of("TRUNCATE") + "();");
   }
 
-  // Its name sorts before those of the other triggers.
+  // TRUNCATE fires its tables' triggers one by one, so it takes half a step, and counts only when it is done.
   void add_step_trigger(const ChangeLog& log) {
     exported_.add(fill(R"(
-CREATE TRIGGER {name} BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON {table}
-  WHEN (pg_trigger_depth() = 0) EXECUTE FUNCTION {next_step}();)",
-                       {{"name", exported_.local_name(" " + log.label + " step")},
+CREATE TRIGGER {name} BEFORE INSERT OR UPDATE OR DELETE ON {table}
+  WHEN (pg_trigger_depth() = 0) EXECUTE FUNCTION {next_step}();
+CREATE TRIGGER {truncated} AFTER TRUNCATE ON {table} EXECUTE FUNCTION {next_step}();)",
+                       {{"name", exported_.local_name(log.label + " step")},
+                        {"truncated", exported_.local_name(log.label + " emptied")},
                         {"table", exported_.rule.stored_table(log.watched->table).sql},
                         {"next_step", exported_.shared("next step")}}));
   }

@@ -14,7 +14,8 @@ namespace {
 constexpr const char* results = "OUT _is_new boolean, OUT _state text, OUT _message text, OUT _detail text)";
 constexpr const char* take_results = "SELECT * INTO _is_new, _state, _message, _detail FROM ";
 
-// Within an identity, both states are ranked worst first, and each old violation excuses the new one of its rank.
+// Within an identity, both states are ranked worst first, and each old violation excuses the new one of its rank. A gap
+// of NULL is the least.
 constexpr const char* new_violations = R"(
 SELECT {identity}_paired.was_there FROM (
   SELECT *, lag(true, 1, false) OVER _pair AS was_there, {is_worse} AS is_worse FROM (
@@ -106,8 +107,8 @@ class ComparisonWriter {
       const logic::Expr has_grown =
           grows_downwards ? logic::compare(now, less, before) : logic::compare(before, less, now);
       fields["worst_first"] +=
-          (i == denial_.identity_size ? " ORDER BY " : ", ") + name + (grows_downwards ? " NULLS FIRST" : " DESC");
-      fields["is_worse"] += " OR coalesce(" + logic::to_sql(has_grown) + ", " + before->text + " IS NOT NULL)";
+          (i == denial_.identity_size ? " ORDER BY " : ", ") + name + (grows_downwards ? "" : " DESC NULLS LAST");
+      fields["is_worse"] += " OR coalesce(" + logic::to_sql(has_grown) + ", " + name + " IS NOT NULL)";
     }
     return fill(new_violations, fields);
   }

@@ -20,7 +20,7 @@ CREATE VIEW {before} AS
 
 constexpr const char* log_entry = R"(
 INSERT INTO {log} AS entry SELECT pg_current_xact_id(), {step}, {count},
-  sha256(textsend(ROW({values})::text)), {values}{from}
+  sha256(convert_to(ROW({values})::text, getdatabaseencoding())), {values}{from}
 ON CONFLICT ({unique}) DO UPDATE SET "#count" = entry."#count" + excluded."#count";)";
 
 std::vector<logic::Column> stored_columns(const ChangeLog& log) {
@@ -64,6 +64,7 @@ Fields fields_of(const ExportedRule& exported, const ChangeLog& log) {
 std::string entry_for(const ExportedRule& exported, const ChangeLog& log, const std::string& row, int count,
                       const std::string& from = "") {
   Fields fields = fields_of(exported, log);
+  if (exported.rule.transition && !from.empty()) fields["step"] += " + 0.5";
   fields.insert({{"values", values_of(row, stored_columns(log))}, {"count", std::to_string(count)}, {"from", from}});
   return fill(log_entry, fields);
 }

@@ -51,10 +51,11 @@ class QuickTest {
               {"ids", ids},
               {"take", ids.empty() ? "" : "PERFORM " + exported_.shared("take turns") + "(ARRAY[" + ids + "]);"},
               {"is_clear", as_lines(probes_, "AND ")}});
+    const bool always_matters =
+        std::ranges::any_of(guards_, [](const auto& guard) { return logic::is_truth(guard, true); });
     const logic::Expr matters = logic::any_of(guards_);
-    return as_lines(
-        {logic::is_truth(matters, true) ? "" : only_if("(" + logic::to_sql(matters) + ") IS NOT TRUE", "RETURN NULL;"),
-         only_if(joined({not_null_.begin(), not_null_.end()}, " AND "), test)});
+    return as_lines({always_matters ? "" : only_if("(" + logic::to_sql(matters) + ") IS NOT TRUE", "RETURN NULL;"),
+                     only_if(joined({not_null_.begin(), not_null_.end()}, " AND "), test)});
   }
 
   static std::string only_if(const std::string& condition, const std::string& statements) {
@@ -92,7 +93,7 @@ class QuickTest {
     std::string is_clear = "NOT EXISTS (" + TestPrinter(exported_, false).print(probe, values) + ")";
     if (!test.guards.empty())
       is_clear =
-          "CASE WHEN " + logic::to_sql(from_row(logic::all_of(test.guards))) + " THEN " + is_clear + " ELSE true END";
+          "(CASE WHEN " + logic::to_sql(from_row(logic::all_of(test.guards))) + " THEN " + is_clear + " ELSE true END)";
     probes_.push_back(is_clear);
     return true;
   }
@@ -144,7 +145,9 @@ CREATE CONSTRAINT TRIGGER {name} AFTER {write} ON {table} INITIALLY DEFERRED FOR
         {{"name", exported.local_name(log.label + " " + write)},
          {"write", write},
          {"table", log.watched->table->sql},
-         {"condition", joined({filter, exported.shared("note") + "(" + row + ".tableoid, " + row + ".ctid)"}, " AND ")},
+         {"condition", joined({filter, exported.shared("note") + "(" + row + ".tableoid, " + row + ".ctid, " +
+                                           (row == "OLD" ? "true)" : "false)")},
+                              " AND ")},
          {"function", exported.name_of(part)}});
   };
   exported.add(as_lines(

@@ -34,11 +34,11 @@ struct SharedFunction {
 
 const std::vector<SharedFunction> shared_functions{
     {"Notes whether a transaction changes one row or many. One row can take its turns at once, with no deadlock.",
-     R"("icsimp: note"(source oid, place tid) RETURNS boolean LANGUAGE plpgsql)", R"(
+     R"("icsimp: note"(source oid, place tid, is_deleted boolean) RETURNS boolean LANGUAGE plpgsql)", R"(
 BEGIN
   RETURN pg_catalog.set_config('icsimp_export.rows',
-    CASE WHEN pg_catalog.current_setting('icsimp_export.rows', true) NOT IN ('', pg_catalog.concat(source, place))
-         THEN 'many' ELSE pg_catalog.concat(source, place) END, true) IS NOT NULL;
+    CASE WHEN pg_catalog.current_setting('icsimp_export.rows', true) NOT IN ('', pg_catalog.concat(source, place, is_deleted))
+         THEN 'many' ELSE pg_catalog.concat(source, place, is_deleted) END, true) IS NOT NULL;
 END)"},
     {"", R"("icsimp: take turns"(ids bigint[]) RETURNS void LANGUAGE plpgsql)", R"(
 BEGIN

@@ -1,0 +1,65 @@
+"""Exported rules about changes."""
+
+import pytest
+
+from export.test_verdicts import FAMILY
+from production.session import LEVELS, NOT_SUPPORTED, REJECTED, SERIALIZATION_FAILURE
+
+BOOKS = """CREATE TABLE bill (id int PRIMARY KEY, posted bool);
+           CREATE TABLE line (id int PRIMARY KEY, bill int REFERENCES bill ON DELETE CASCADE, amount int);
+           INSERT INTO bill VALUES (1, true), (2, false); INSERT INTO line VALUES (1, 1, 5), (2, 2, 5)"""
+FROZEN = "ON UPDATE OR DELETE OF line REJECT WHEN (SELECT posted FROM bill WHERE id = OLD.bill)"
+
+
+def test_a_condition_on_the_row_alone(site):
+    site.enforce(BOOKS, "ON INSERT OR UPDATE OR DELETE OF line REJECT WHEN coalesce(NEW.amount, 0) < coalesce(OLD.amount, 1)")
+    assert site.agree("UPDATE line SET amount = 6", "UPDATE line SET amount = 1 WHERE id = 1", "TRUNCATE line",
+                      "INSERT INTO line VALUES (3, 1, 0)", "DELETE FROM line WHERE id = 2",
+                      "SAVEPOINT s; DELETE FROM line; ROLLBACK TO s") == [None, *[REJECTED] * 4, None]
+
+
+def test_subqueries_see_the_state_before_the_statement(site):
+    site.enforce(BOOKS, FROZEN)
+    post, change = "UPDATE bill SET posted = {} WHERE id = {}".format, "UPDATE line SET amount = 7 WHERE id = {}".format
+    assert site.agree(
+        "DELETE FROM bill WHERE id = 1", f"{change(1)}; {post(False, 1)}", f"WITH b AS ({post(False, 1)}) {change(1)}",
+        f"{post(True, 2)}; {change(2)}; {post(False, 2)}", "TRUNCATE bill, line",
+        f"{post(False, 1)}; {change(1)}; {post(True, 1)}", f"{change(2)}; {post(True, 2)}",
+    ) == [REJECTED] * 5 + [None] * 2
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_the_verdict_must_hold_on_what_others_have_committed(site, level):
+    owner = site.enforce(BOOKS, FROZEN)
+    owner.run(f"BEGIN ISOLATION LEVEL {level}; UPDATE line SET amount = 7 WHERE id = 2")
+    site.session("keeper").run("UPDATE bill SET posted = true WHERE id = 2")
+    owner.fails("COMMIT", REJECTED, SERIALIZATION_FAILURE)
+
+
+def test_the_session_is_that_of_the_write(site):
+    owner = site.enforce(FAMILY + "GRANT ALL ON child TO clerk",
+                         """ON DELETE OF child REJECT WHEN current_user <> 'keeper'
+                            AND current_setting('app.may', true) IS DISTINCT FROM 'yes'""")
+    clerk = site.session("clerk")
+    clerk.rejects("DELETE FROM child WHERE id = 1")
+    clerk.rejects("DELETE FROM child WHERE id = 1; SET LOCAL app.may = yes")
+    assert clerk.attempt("TRUNCATE child")
+    clerk.accepts("SET LOCAL app.may = yes; DELETE FROM child WHERE id = 1; SET LOCAL app.may = no")
+    owner.accepts("TRUNCATE child")
+
+
+def test_a_function_of_the_session_cannot_take_what_a_subquery_reads(site):
+    site.create(FAMILY)
+    site.exporter.declare("r", "ON DELETE OF parent REJECT WHEN EXISTS (SELECT FROM child WHERE pg_has_role(note, 'member'))")
+    assert "pg_has_role" in str(site.exporter.fails("SELECT icsimp.export()", NOT_SUPPORTED))
+
+
+@pytest.mark.parametrize("rule, verdicts", [
+    ("ON UPDATE OF t REJECT WHEN NEW.k < OLD.k", [None, REJECTED, None]),
+    ("ON INSERT OR DELETE OF t REJECT WHEN true", [None, None, REJECTED]),
+])
+def test_a_move_to_another_partition_is_an_update(site, rule, verdicts):
+    site.enforce("""CREATE TABLE t (id int, k int) PARTITION BY LIST (k); CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+                    CREATE TABLE t2 PARTITION OF t DEFAULT; INSERT INTO t VALUES (1, 1), (2, 1)""", rule)
+    assert site.agree("UPDATE t SET k = 2", "UPDATE t SET k = 1 WHERE id = 1",
+                      "DELETE FROM t WHERE id = 2; INSERT INTO t VALUES (2, 1)") == verdicts
