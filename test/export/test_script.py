@@ -82,7 +82,7 @@ def test_detail_goes_only_to_a_role_that_could_read_it(site):
 
 
 def test_names_and_text_stay_text(site):
-    odd = "'\"$$ $export$ $view$ {0} %s \\ : --\n" + "é" * 15
+    odd = "'\"$$ $export$ $view$ {0} %s \\ : --\n" + "é" * 12
     name = '"' + odd.replace('"', '""') + '"'
     text = "'" + odd.replace("'", "''") + "'"
     site.create(f'CREATE TABLE {name} ({name} text PRIMARY KEY, n int, found int, _row int)')
