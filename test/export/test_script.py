@@ -40,7 +40,7 @@ def test_a_script_replaces_an_older_one(site):
     owner.rejects("INSERT INTO parent VALUES (7)", "small")
 
     owner.run("SELECT icsimp_export.remove()")
-    assert all(name.startswith(("icsimp: ", "rebuild", "remove")) for (name,) in owner.rows(OBJECTS))
+    assert all(name.startswith(("icsimp$", "rebuild", "remove")) for (name,) in owner.rows(OBJECTS))
 
 
 @pytest.mark.parametrize("options", [[], ["--schema-only"]])

@@ -17,9 +17,10 @@ using catalog::Circumstance;
 using logic::Expr;
 
 constexpr const char* changes_table = R"(
-CREATE UNLOGGED TABLE {log} ("#holder" xid8, "#step" numeric, "#is_moving" boolean,
+CREATE {persistence}TABLE {log} ("#holder" xid8, "#step" numeric, "#is_moving" boolean,
   {columns});
-CREATE INDEX ON {log} ("#holder", "#step", "#is_moving");)";
+CREATE INDEX ON {log} ("#holder", "#step", "#is_moving");
+{distribute})";
 
 constexpr const char* record_body = R"(
 DECLARE
@@ -28,7 +29,7 @@ BEGIN
   _change := ROW(pg_current_xact_id(), {step}() + $1, {arguments});
   {finish_move}
   IF _change."#is_moving" OR {may_reject} THEN
-    INSERT INTO {log} SELECT (_change).*;
+    INSERT INTO {log} VALUES ((_change).*);
     {request}
   END IF;
   RETURN false;
@@ -38,14 +39,14 @@ END)";
 constexpr const char* finish_move = R"(
 IF NOT _change._has_old THEN
   UPDATE {log} SET "#is_moving" = false, {new_values}
-  WHERE "#holder" = _change."#holder" AND "#step" = _change."#step" AND "#is_moving";
+  WHERE {is_own} AND "#step" = _change."#step" AND "#is_moving";
   IF FOUND THEN
     RETURN false;
   END IF;
 END IF;)";
 
 constexpr const char* change_tests = R"(
-FOR _step IN SELECT DISTINCT "#step" FROM {log} WHERE "#holder" = pg_current_xact_id() ORDER BY 1 DESC LOOP
+FOR _step IN SELECT DISTINCT "#step" FROM {log} WHERE {is_own} ORDER BY 1 DESC LOOP
   {undo}
   FOR _shown IN
     {rejected}
@@ -71,6 +72,7 @@ class ChangesWriter {
     conditions_ = logic::Rewrite{.on_expr = [&](const Expr& expr) { return as_at_the_write(expr); }}(
                       exported.rule.denials[0].cases.from)
                       .conditions;
+    if (exported.is_distributed()) require_no_session();
     conditions_.insert(conditions_.begin(), is_named_write());
   }
 
@@ -79,7 +81,7 @@ class ChangesWriter {
     if (events_.inserts || may_move_) add_trigger("INSERT", false, true);
     if (events_.updates) add_trigger("UPDATE", true, true);
     if (events_.deletes || may_move_) add_trigger("DELETE", true, false);
-    if (events_.deletes) add_truncate_trigger();
+    if (events_.deletes && !exported_.is_distributed()) add_truncate_trigger();
     if (may_move_)
       add_trigger_named("MOVE", "BEFORE UPDATE",
                         "set_config('icsimp_export.updated', concat(OLD.tableoid, OLD.ctid), true) IS NULL");
@@ -87,11 +89,13 @@ class ChangesWriter {
     for (const ChangeLog& log : exported_.logs) {
       if (exported_.logs.size() > 1) add_step_trigger(log);
       if (&log == exported_.logs.data()) continue;
-      add_state_triggers(log);
+      add_log(exported_, log);
+      add_immediate_triggers(exported_, log);
       undo.push_back(move_step_to_view(exported_, log, "_step"));
     }
     add_judge(exported_, as_lines({"_step numeric;", "_shown record;"}),
               fill(change_tests, {{"log", log_},
+                                  {"is_own", exported_.is_own()},
                                   {"undo", as_lines(undo)},
                                   {"rejected", rejected()},
                                   {"table", logic::quoted_text(transition_.table->sql)},
@@ -109,6 +113,20 @@ class ChangesWriter {
     return logic::any_of({logic::all_of({logic::truth(events_.inserts), logic::negation(has_old)}),
                           logic::all_of({logic::truth(events_.deletes), logic::negation(has_new)}),
                           logic::all_of({logic::truth(events_.updates), has_old, has_new})});
+  }
+
+  void require_no_session() const {
+    logic::ColumnNames read;
+    logic::collect_columns(logic::all_of(conditions_), read);
+    const auto is_read = [&](Circumstance wanted) {
+      return read.contains(logic::name_of(circumstance(wanted, alias_)));
+    };
+    if (session_values_.empty() && !is_read(Circumstance::statement_time) && !is_read(Circumstance::session_user) &&
+        !is_read(Circumstance::trigger_depth))
+      return;
+    throw UserError(sqlstate::feature_not_supported,
+                    "cannot export constraint \"" + exported_.rule.name +
+                        "\" for distributed tables: it depends on the writer's session, which a shard does not see");
   }
 
   // What depends on the session becomes a column of the change.
@@ -149,18 +167,29 @@ class ChangesWriter {
       if (condition->pure && (!logic::has_node(condition, logic::is_fallible) || exported_.logs.size() == 1))
         own.push_back(condition);
     }
-    exported_.add(fill(changes_table, {{"log", log_}, {"columns", joined(definitions, ", ")}}));
+    const bool is_distributed = exported_.is_distributed();
+    if (is_distributed) definitions.push_back(R"("#of" )" + with_collation(*exported_.tenant_type));
+    exported_.add(fill(changes_table,
+                       {{"log", log_},
+                        {"persistence", is_distributed ? "" : "UNLOGGED "},
+                        {"columns", joined(definitions, ", ")},
+                        {"distribute", is_distributed ? as_lines({"ALTER TABLE " + log_ + " REPLICA IDENTITY FULL;",
+                                                                  distribute_log(exported_, exported_.logs[0])})
+                                                      : ""}}));
     exported_.add_entry_point(
-        "record", "(" + joined(types, ", ") + ") RETURNS boolean",
-        fill(record_body,
-             {{"log", log_},
-              {"step", exported_.shared("step")},
-              {"arguments", joined(arguments, ", ")},
-              {"finish_move",
-               may_move_ ? fill(finish_move, {{"log", log_}, {"new_values", joined(new_values, ", ")}}) : ""},
-              {"may_reject", "EXISTS (SELECT FROM (SELECT (_change).* OFFSET 0) " + alias_ + " WHERE " +
-                                 logic::to_sql(logic::is_true(logic::all_of(own))) + ")"},
-              {"request", exported_.request()}}));
+        "record",
+        "(" + exported_.parameters(joined(types, ", ")) + ") RETURNS boolean" +
+            (is_distributed ? " SET citus.allow_nested_distributed_execution = on" : ""),
+        fill(record_body, {{"log", log_},
+                           {"step", exported_.shared("step")},
+                           {"arguments", exported_.arguments(joined(arguments, ", "))},
+                           {"finish_move", may_move_ ? fill(finish_move, {{"log", log_},
+                                                                          {"is_own", exported_.is_own()},
+                                                                          {"new_values", joined(new_values, ", ")}})
+                                                     : ""},
+                           {"may_reject", "EXISTS (SELECT FROM (SELECT (_change).* OFFSET 0) " + alias_ + " WHERE " +
+                                              logic::to_sql(logic::is_true(logic::all_of(own))) + ")"},
+                           {"request", exported_.request()}}));
     exported_.add("GRANT EXECUTE ON FUNCTION " + exported_.name_of("record") + " TO PUBLIC;");
   }
 
@@ -196,6 +225,8 @@ class ChangesWriter {
       arguments.push_back(logic::to_sql(value));
     }
     for (const Expr& value : session_values_) arguments.push_back(logic::to_sql(logic::substitution(values)(value)));
+    if (const logic::Column* tenant = exported_.logs[0].tenant)
+      arguments.push_back((old_row.empty() ? new_row : old_row) + "." + tenant->sql);
     return exported_.name_of("record") + "(" + joined(arguments, ", ") + ")";
   }
 
@@ -214,7 +245,10 @@ class ChangesWriter {
         may_move_ && !has_new
             ? "(current_setting('icsimp_export.updated', true) = concat(OLD.tableoid, OLD.ctid)) IS TRUE"
             : "false";
-    add_trigger_named(write, "AFTER " + write, record_call(has_old ? "OLD" : "", has_new ? "NEW" : "", is_moving));
+    add_trigger_named(write, "AFTER " + write,
+                      joined({exported_.is_in_place(exported_.logs[0], has_old ? "OLD.tableoid" : "NEW.tableoid"),
+                              record_call(has_old ? "OLD" : "", has_new ? "NEW" : "", is_moving)},
+                             " AND "));
   }
 
   void add_truncate_trigger() {
@@ -242,30 +276,12 @@ CREATE TRIGGER {truncated} AFTER TRUNCATE ON {table} EXECUTE FUNCTION {next_step
                         {"next_step", exported_.shared("next step")}}));
   }
 
-  void add_state_triggers(const ChangeLog& log) {
-    add_log(exported_, log);
-    const std::string part = log.label + " row";
-    exported_.add_entry_point(part, "() RETURNS trigger", logging_body(exported_, log));
-    const std::string filter = update_filter(log);
-    exported_.add(fill(R"(
-CREATE TRIGGER {name} AFTER INSERT OR DELETE ON {table} FOR EACH ROW EXECUTE FUNCTION {function}();
-CREATE TRIGGER {update} AFTER UPDATE ON {table} FOR EACH ROW
-  {filter}
-  EXECUTE FUNCTION {function}();)",
-                       {{"name", exported_.local_name(part)},
-                        {"update", exported_.local_name(log.label + " UPDATE")},
-                        {"table", log.watched->table->sql},
-                        {"filter", filter.empty() ? "" : "WHEN (" + filter + ")"},
-                        {"function", exported_.name_of(part)}}));
-  }
-
   std::string rejected() {
     logic::Table log{.sql = log_, .name = "changes", .columns = columns_};
     logic::Query query{.from = {{logic::table_source(alias_, std::make_shared<const logic::Table>(std::move(log)))}}};
     for (const Expr& value : logic::columns_of(query.from.sources[0])) query.outputs.push_back({value->text, value});
-    const auto own = [&](const char* name) { return logic::column(alias_, name, logic::bigint_type()); };
     query.from.conditions = {
-        logic::opaque("{0} = pg_current_xact_id() AND {1} = _step", {own(R"("#holder")"), own(R"("#step")")}),
+        logic::constant(exported_.is_own(alias_) + " AND " + alias_ + R"(."#step" = _step)", logic::boolean_type()),
         logic::is_true(logic::all_of(conditions_))};
     return TestPrinter(exported_, false).print(exported_.as_before(logic::focus(std::move(query))));
   }

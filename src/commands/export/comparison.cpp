@@ -154,7 +154,8 @@ class ComparisonWriter {
       return !failing;
     }}(rows.outputs[0].value);
     if (!failing) return "_state := '22000';";
-    rows.outputs[0].value = logic::constant(logic::to_sql(with_values(identity_)(failing)), failing->type);
+    rows.outputs[0].value =
+        logic::constant(logic::to_sql(exported_.for_tenant()(with_values(identity_)(failing))), failing->type);
     return fill(describe_failure, {{"rows", printer_.print(rows, identity_)}});
   }
 
@@ -169,21 +170,24 @@ class ComparisonWriter {
 
 Comparison::Comparison(ExportedRule& exported, TestPrinter& printer, const logic::Denial& denial,
                        const logic::FailureSite* site, const std::string& part)
-    : one_(exported.name_of(part)), all_(exported.name_of(part + " in full")) {
+    : exported_(exported), one_(exported.name_of(part)), all_(exported.name_of(part + " in full")) {
   ComparisonWriter writer(exported, printer, denial);
   // A plan for the values at hand can use an index where one is NULL.
+  exported.add_function(part,
+                        as_lines({"(" + exported.parameters("_found record") + ", " + results,
+                                  "  SET plan_cache_mode = force_custom_plan"}),
+                        fill(one_body, {{"new_violations", writer.violations_added_to(writer.lookup(denial.cases))},
+                                        {"excuse", writer.excuse()},
+                                        {"describe", site ? writer.describe(*site) : writer.describe()}}));
   exported.add_function(
-      part, as_lines({std::string("(_found record, ") + results, "  SET plan_cache_mode = force_custom_plan"}),
-      fill(one_body, {{"new_violations", writer.violations_added_to(writer.lookup(denial.cases))},
-                      {"excuse", writer.excuse()},
-                      {"describe", site ? writer.describe(*site) : writer.describe()}}));
-  exported.add_function(
-      part + " in full", as_lines({std::string("(") + results, "  SET enable_seqscan = on"}),
+      part + " in full", as_lines({"(" + joined({exported.parameters(), results}, ", "), "  SET enable_seqscan = on"}),
       fill(all_body, {{"new_violations", writer.violations_added_to(denial.cases)}, {"compare", of_one("_found")}}));
 }
 
-std::string Comparison::of_one(const std::string& record) const { return take_results + one_ + "(" + record + ");"; }
+std::string Comparison::of_one(const std::string& record) const {
+  return take_results + one_ + "(" + exported_.arguments(record) + ");";
+}
 
-std::string Comparison::of_all() const { return take_results + all_ + "();"; }
+std::string Comparison::of_all() const { return take_results + all_ + "(" + exported_.arguments() + ");"; }
 
 }  // namespace icsimp::commands

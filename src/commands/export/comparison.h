@@ -16,6 +16,7 @@ class Comparison {
   [[nodiscard]] std::string of_all() const;
 
  private:
+  const ExportedRule& exported_;
   std::string one_;
   std::string all_;
 };

@@ -3,6 +3,7 @@
 #include "catalog/triggers.h"
 #include "commands/declare/declare.h"
 #include "commands/export/changes.h"
+#include "commands/export/citus.h"
 #include "commands/export/judge.h"
 #include "commands/export/logs.h"
 #include "commands/export/row_triggers.h"
@@ -38,7 +39,7 @@ END IF;
 {rules}
 
 PERFORM {schema}.rebuild({chosen});
-PERFORM {schema}."icsimp: protect"();
+PERFORM {schema}.icsimp$protect();
 PERFORM set_config('search_path', _path, true);
 END)";
 
@@ -58,12 +59,13 @@ void warn_of_shortfalls(const catalog::Rule& rule) {
   }
 }
 
-std::string objects_of(const catalog::Rule& rule, const std::string& schema) {
+std::string objects_of(const catalog::Rule& rule, const std::string& schema, const Distribution* distribution) {
   if (pg::call(get_rel_persistence, rule.view) == RELPERSISTENCE_TEMP)
     throw UserError(sqlstate::feature_not_supported,
                     "cannot export constraint \"" + rule.name + "\", which is on temporary tables");
+  if (distribution) distribution->require_local(rule);
   warn_of_shortfalls(rule);
-  ExportedRule exported(rule, schema);
+  ExportedRule exported(rule, schema, distribution);
   std::vector<std::string> families;
   for (const catalog::WatchedTable& watched : rule.tables) {
     if (const logic::Table& table = rule.stored_table(watched.table); !table.only)
@@ -82,13 +84,17 @@ CREATE VIEW {summary} AS SELECT {name}::text AS rule, ARRAY[{families}]::regclas
                      {"summary", exported.name_of("summary")},
                      {"families", joined(families, ", ")},
                      {"turns", all_turns(exported)}}));
+  for (const ChangeLog& log : exported.logs) {
+    if (distribution) add_refusals(exported, log);
+  }
   if (rule.transition) {
     add_rule_about_changes(exported);
     return as_paragraphs(exported.parts);
   }
   for (const ChangeLog& log : exported.logs) {
+    if (!exported.is_logged(log.watched->table)) continue;
     add_log(exported, log);
-    add_row_triggers(exported, log);
+    (distribution ? add_immediate_triggers : add_row_triggers)(exported, log);
   }
   add_state_judge(exported);
   return as_paragraphs(exported.parts);
@@ -111,28 +117,58 @@ std::map<std::string, catalog::Rule> rules_to_export(const std::optional<std::st
   return rules;
 }
 
+// What the script must know of the tables to check the database, and to make helper tables like them.
+Fields layout_of(const std::map<std::string, catalog::Rule>& rules, const Distribution* distribution) {
+  std::set<std::string> rows;
+  for (const auto& [name, rule] : rules) {
+    for (const catalog::WatchedTable& watched : rule.tables) {
+      const logic::Table& table = rule.stored_table(watched.table);
+      const logic::Column* tenant = distribution ? distribution->tenant_in(table) : nullptr;
+      const std::string column =
+          tenant ? logic::quoted_text(pg::call(get_attname, table.id, static_cast<AttrNumber>(tenant->number), false))
+                 : "NULL";
+      rows.insert("(" + logic::quoted_text(table.sql) + "::regclass" + (distribution ? ", " + column : "") + ")");
+    }
+  }
+  Fields fields{{"tables", rows.empty() ? "(NULL::regclass)" : joined({rows.begin(), rows.end()}, ", ")}};
+  if (!distribution) return fields;
+  if (rules.empty()) throw UserError(sqlstate::undefined_object, "there is no constraint to export");
+  const logic::Table& first = distribution->first_table_of(rules.begin()->second);
+  const logic::Type& type = *distribution->tenant_in(first)->type;
+  fields.insert({{"first_table", logic::quoted_text(first.sql)},
+                 {"tenant_type", with_collation(type)},
+                 {"equals", type.equality.sql}});
+  return fields;
+}
+
 }  // namespace
 
-std::string export_script(const std::optional<std::string>& name, const std::string& schema) {
+std::string export_script(const std::optional<std::string>& name, const std::string& schema,
+                          const std::optional<std::string>& distributed_by) {
   if (schema.empty() || schema.size() >= NAMEDATALEN || schema.starts_with("pg_") || schema == "icsimp")
     throw UserError(sqlstate::invalid_name, "\"" + schema + "\" cannot be the schema of an export");
+  if (distributed_by && pg::quoted(schema) != schema)
+    throw UserError(sqlstate::invalid_name, "on Citus, the schema of an export must have a name that needs no quotes");
   const std::map<std::string, catalog::Rule> rules = rules_to_export(name);
+  const std::unique_ptr<Distribution> distribution =
+      distributed_by ? std::make_unique<Distribution>(*distributed_by) : nullptr;
   std::vector<std::string> objects;
   std::vector<std::string> names;
   Fields fields;
   pg::with_plain_syntax([&] {
     for (const auto& [own_name, rule] : rules) {
-      objects.push_back(objects_of(rule, schema));
+      objects.push_back(objects_of(rule, schema, distribution.get()));
       names.push_back(logic::quoted_text(own_name));
     }
-    fields = {{"schema", pg::quoted(schema)},
-              {"shared", shared_objects(schema)},
-              {"rules", as_paragraphs(objects)},
-              {"chosen", name ? names.at(0) : "NULL"},
-              {"names", joined(names, ", ")}};
+    fields = {
+        {"schema", pg::quoted(schema)},
+        {"shared", shared_objects(schema, distribution ? citus() : one_server(), layout_of(rules, distribution.get()))},
+        {"rules", as_paragraphs(objects)},
+        {"chosen", name ? names.at(0) : "NULL"},
+        {"names", joined(names, ", ")}};
   });
   fields["removal"] = fill(R"(
-_names := ARRAY(SELECT rule FROM {schema}."icsimp: rules"({chosen}));
+_names := ARRAY(SELECT rule FROM {schema}.icsimp$rules({chosen}));
 PERFORM {schema}.remove(rule, keep_views => rule = ANY (ARRAY[{names}]::text[])) FROM unnest(_names) rule;)",
                            fields);
   return finished(as_lines({fill(script_heading), "DO " + dollar_quoted(fill(script_body, fields), "export") + ";"}));

@@ -5,10 +5,6 @@
 #include "logic/shapes/rows.h"
 #include "pg/catalog.h"
 
-extern "C" {
-#include <mb/pg_wchar.h>
-}
-
 namespace icsimp::commands {
 namespace {
 
@@ -16,14 +12,19 @@ namespace {
 constexpr int max_label_bytes = 24;
 constexpr int hash_digits = 6;
 
-// A colon ends the prefix, so a label has none.
+// Names need no quotes, because Citus leaves those out when it passes a function's grants on.
+std::string plain_name(std::string name) {
+  for (char& letter : name) {
+    if (letter >= 'A' && letter <= 'Z') letter = static_cast<char>(letter - 'A' + 'a');
+    if ((letter < 'a' || letter > 'z') && (letter < '0' || letter > '9')) letter = '_';
+  }
+  return name.empty() || name[0] > '9' ? name : "_" + name;
+}
+
 std::string label_for(const std::string& name, bool is_taken, const std::string& distinction = "") {
-  if (!is_taken && name.size() <= max_label_bytes && name.find(':') == std::string::npos) return name;
-  const int kept =
-      pg::call(pg_mbcliplen, name.c_str(), static_cast<int>(name.size()), max_label_bytes - hash_digits - 1);
-  std::string label = name.substr(0, static_cast<std::size_t>(kept));
-  std::ranges::replace(label, ':', '_');
-  return label + "~" + std::to_string(stable_hash(name + distinction) | 1ULL << 63U).substr(2, hash_digits);
+  if (!is_taken && name.size() <= max_label_bytes && plain_name(name) == name) return name;
+  return plain_name(name).substr(0, max_label_bytes - hash_digits - 1) + "_" +
+         std::to_string(stable_hash(name + distinction) | 1ULL << 63U).substr(2, hash_digits);
 }
 
 ChangeLog log_for(const catalog::WatchedTable& watched, std::string label) {
@@ -46,26 +47,67 @@ std::uint64_t stable_hash(std::string_view text) {
   return (hash ^ hash >> 32U) * 0x100000001b3;
 }
 
-ExportedRule::ExportedRule(const catalog::Rule& compiled, const std::string& schema)
-    : rule(compiled), schema_(pg::quoted(schema)), prefix_(label_for(rule.name, rule.name == "icsimp") + ": ") {
+std::string with_collation(const logic::Type& type) {
+  return type.sql + (type.collation_sql.empty() ? "" : " COLLATE " + type.collation_sql);
+}
+
+std::string ChangeLog::is_of_tenant(const std::string& row) const {
+  return row + "." + tenant->sql + " " + tenant->type->equality.sql + " " + tenant_variable;
+}
+
+ExportedRule::ExportedRule(const catalog::Rule& compiled, const std::string& schema, const Distribution* distribution)
+    : rule(compiled), schema_(pg::quoted(schema)), prefix_(label_for(rule.name, rule.name == "icsimp") + "$") {
   for (const catalog::WatchedTable& watched : rule.tables) {
     const std::string name = rule.is_stand_in(watched.table) ? "changes" : pg::relation_name(watched.table->id);
     const bool is_taken = std::ranges::count(logs, label_for(name, false), &ChangeLog::label) > 0;
     logs.push_back(log_for(watched, label_for(name, is_taken, is_taken ? std::to_string(logs.size()) : "")));
+    if (distribution) logs.back().tenant = distribution->tenant_in(rule.stored_table(watched.table));
   }
+  if (distribution) tenant_type = distribution->tenant_in(distribution->first_table_of(rule))->type;
 }
 
-std::string ExportedRule::local_name(const std::string& part) const { return pg::quoted(prefix_ + part); }
+std::string ExportedRule::local_name(const std::string& part) const { return prefix_ + plain_name(part); }
+
+std::string ExportedRule::shared(const std::string& part) const { return schema_ + ".icsimp$" + plain_name(part); }
 
 std::string ExportedRule::request() const {
-  return "PERFORM " + shared("request") + "(" + logic::quoted_text(prefix_ + "judge") + ");";
+  return "PERFORM " + shared("request") + "(" + arguments(logic::quoted_text(prefix_ + "judge")) + ");";
 }
 
 logic::Query ExportedRule::as_before(logic::Query query) const {
   return logic::with_stand_ins(std::move(query), [&](const logic::TablePtr& table) {
-    const bool is_logged = rule.position_of(table) < logs.size() && !rule.is_stand_in(table);
-    return is_logged ? name_of(log_of(table).label + " before") : "";
+    const auto found = states_before.find(table);
+    return found == states_before.end() ? "" : found->second;
   });
+}
+
+logic::Rewrite ExportedRule::for_tenant() const {
+  return logic::standing_in([this](const logic::TablePtr& table) -> std::string {
+    if (rule.position_of(table) == logs.size() || rule.is_stand_in(table) || !log_of(table).tenant) return "";
+    return "(SELECT * FROM " + std::string(table->only ? "ONLY " : "") + table->sql + " r WHERE " +
+           log_of(table).is_of_tenant("r") + ")";
+  });
+}
+
+std::string ExportedRule::is_in_place(const ChangeLog& log, const std::string& shard) const {
+  if (!is_distributed()) return "";
+  return shared("require shard") + "(" + shard + ", " + logic::quoted_text(rule.stored_table(log.watched->table).sql) +
+         ", " + logic::quoted_text(shared("pending")) + ")";
+}
+
+std::string ExportedRule::parameters(const std::string& others) const {
+  return joined({others, is_distributed() ? tenant_variable + (" " + tenant_type->sql) : ""}, ", ");
+}
+
+std::string ExportedRule::arguments(const std::string& others) const {
+  return joined({others, is_distributed() ? tenant_variable : ""}, ", ");
+}
+
+std::string ExportedRule::is_own(const std::string& row) const {
+  const std::string prefix = row.empty() ? "" : row + ".";
+  return joined({prefix + R"("#holder" = pg_current_xact_id())",
+                 is_distributed() ? prefix + R"("#of" )" + tenant_type->equality.sql + " " + tenant_variable : ""},
+                " AND ");
 }
 
 void ExportedRule::add_function(const std::string& part, const std::string& head, const std::string& body) {

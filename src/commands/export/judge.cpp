@@ -21,6 +21,7 @@ DECLARE
   _message text;
   _detail text;
   _rejection record;
+  _turns bigint[];
   {variables}
 BEGIN
   {locks}
@@ -53,6 +54,8 @@ EXCEPTION WHEN OTHERS THEN
   {careful}
 END;)";
 
+constexpr const char* search_results =
+    "OUT _table regclass, OUT _is_new boolean, OUT _state text, OUT _message text, OUT _detail text";
 constexpr const char* search_body = R"(
 DECLARE
   _given record;
@@ -93,22 +96,23 @@ class Search {
     }
     for (const logic::Denial& denial : exported_.rule.denials) denials.push_back(tests_of(denial, nullptr));
     const std::string part = "search" + manner();
-    exported_.add_function(
-        part, "(OUT _table regclass, OUT _is_new boolean, OUT _state text, OUT _message text, OUT _detail text)",
-        fill(search_body, {{"denials", as_lines(denials)}}));
+    exported_.add_function(part, "(" + joined({exported_.parameters(), search_results}, ", ") + ")",
+                           fill(search_body, {{"denials", as_lines(denials)}}));
     return "SELECT found._table, found._state, found._message, found._detail INTO _table, _state, _message, _detail "
            "FROM " +
-           exported_.name_of(part) + "() found;";
+           exported_.name_of(part) + "(" + exported_.arguments() + ") found;";
   }
 
  private:
   [[nodiscard]] std::string manner() const { return printer_.is_careful() ? " with care" : ""; }
 
   std::string tests_of(const logic::Denial& denial, const logic::FailureSite* site) {
+    if (std::ranges::none_of(denial.patterns, [&](const auto& of) { return exported_.is_logged(of.table); })) return "";
     const Comparison comparison(exported_, printer_, denial, site, "compare " + std::to_string(++denials_) + manner());
     std::vector<std::string> patterns;
     for (std::size_t i = 0; i < denial.patterns.size(); ++i) {
       const logic::UpdatePattern& pattern = denial.patterns[i];
+      if (!exported_.is_logged(pattern.table)) continue;
       if (site && !site->is_cycle && pattern.atom.empty() && !printer_.is_careful()) continue;
       patterns.push_back("_table := " + logic::quoted_text(pattern.table->sql) + ";");
       patterns.push_back(test_of(pattern, comparison));
@@ -210,9 +214,11 @@ RAISE {level} USING ERRCODE = _rejection.state, MESSAGE = _rejection.message,
   CONSTRAINT = {name}, SCHEMA = _rejection.nspname, TABLE = _rejection.relname)",
            {{"level", rule.only_warns() ? "WARNING" : "EXCEPTION"}, {"name", logic::quoted_text(rule.name)}});
   // No turn is held while a table is waited for.
-  const std::string locks = turns.empty() ? "" : "LOCK ONLY " + joined(tables, ", ONLY ") + " IN ACCESS SHARE MODE;";
+  const std::string locks = turns.empty() || exported.is_distributed()
+                                ? ""
+                                : "LOCK ONLY " + joined(tables, ", ONLY ") + " IN ACCESS SHARE MODE;";
   exported.add_entry_point(
-      "judge", "() RETURNS void",
+      "judge", "(" + exported.parameters() + ") RETURNS void",
       fill(judge_body,
            {{"variables", variables},
             {"locks", locks},

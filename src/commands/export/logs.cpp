@@ -5,22 +5,23 @@
 namespace icsimp::commands {
 namespace {
 
-constexpr const char* log_objects = R"(
-CREATE UNLOGGED TABLE {log} AS
-  SELECT NULL::xid8 AS "#holder", 0::numeric AS "#step", 0 AS "#count", ''::bytea AS "#image"{stored}
+constexpr const char* log_table = R"(
+CREATE {persistence}TABLE {log} AS
+  SELECT NULL::xid8 AS "#holder", 0::numeric AS "#step", 0 AS "#count", ''::bytea AS "#image"{stored}{tenant_column}
   FROM {rows} r WITH NO DATA;
-CREATE UNIQUE INDEX ON {log} ({unique});
-CREATE VIEW {before} AS
-  SELECT {columns}
-  FROM (SELECT pg_current_xact_id() AS "#holder", 0::numeric AS "#step", NULL::integer AS "#count"{stored} FROM {rows} r
-        UNION ALL SELECT "#holder", "#step", "#count"{logged} FROM {log}) r
-  WHERE r."#holder" = pg_current_xact_id() AND r."#step" = 0 AND coalesce(r."#count" < 0, NOT EXISTS (
-    SELECT FROM {log} gained
-    WHERE gained."#holder" = pg_current_xact_id() AND gained."#step" = 0 AND gained."#count" > 0 AND {is_same_row}));)";
+ALTER TABLE {log} ADD PRIMARY KEY ({unique});)";
+
+constexpr const char* state_before = R"(
+SELECT {columns}
+FROM (SELECT pg_current_xact_id() AS "#holder", 0::numeric AS "#step", NULL::integer AS "#count"{stored} FROM {rows} r{of_tenant}
+      UNION ALL SELECT "#holder", "#step", "#count"{logged} FROM {log}{logged_of_tenant}) r
+WHERE r."#holder" = pg_current_xact_id() AND r."#step" = 0 AND coalesce(r."#count" < 0, NOT EXISTS (
+  SELECT FROM {log} gained
+  WHERE {is_own_gain} AND gained."#step" = 0 AND gained."#count" > 0 AND {is_same_row})))";
 
 constexpr const char* log_entry = R"(
-INSERT INTO {log} AS entry SELECT pg_current_xact_id(), {step}, {count},
-  sha256(convert_to(ROW({values})::text, getdatabaseencoding())), {values}{from}
+INSERT INTO {log} AS entry {open}pg_current_xact_id(), {step}, {count},
+  sha256(convert_to(ROW({values})::text, getdatabaseencoding())), {entry}{close}
 ON CONFLICT ({unique}) DO UPDATE SET "#count" = entry."#count" + excluded."#count";)";
 
 std::vector<logic::Column> stored_columns(const ChangeLog& log) {
@@ -40,7 +41,13 @@ std::string values_of(const std::string& row, const std::vector<logic::Column>& 
 Fields fields_of(const ExportedRule& exported, const ChangeLog& log) {
   const logic::Table& table = *log.watched->table;
   Fields fields{{"log", exported.name_of(log.label + " log")},
-                {"before", exported.name_of(log.label + " before")},
+                {"is_own", exported.is_own()},
+                {"is_own_gain", exported.is_own("gained")},
+                {"persistence", log.tenant ? "" : "UNLOGGED "},
+                {"tenant_column", log.tenant ? ", r." + log.tenant->sql + R"( AS "#of")" : ""},
+                {"of_tenant", log.tenant ? " WHERE " + log.is_of_tenant("r") : ""},
+                {"logged_of_tenant", log.tenant ? " WHERE " + exported.is_own() : ""},
+                {"of", log.tenant ? R"(, "#of")" : ""},
                 {"rows", (table.only ? "ONLY " : "") + table.sql},
                 {"columns", values_of("r", log.columns)},
                 {"step", exported.rule.transition ? exported.shared("step") + "()" : "0"},
@@ -56,7 +63,7 @@ Fields fields_of(const ExportedRule& exported, const ChangeLog& log) {
     const logic::Operator equality = log.has_key ? of.type->equality : logic::Operator{.sql = "="};
     equalities.push_back(logic::to_sql(logic::compare(in("gained"), equality, in("r"))));
   }
-  fields["unique"] += R"("#image")";
+  fields["unique"] += R"("#image")" + fields["of"];
   fields["is_same_row"] = joined(equalities, " AND ");
   return fields;
 }
@@ -65,7 +72,12 @@ std::string entry_for(const ExportedRule& exported, const ChangeLog& log, const 
                       const std::string& from = "") {
   Fields fields = fields_of(exported, log);
   if (exported.rule.transition && !from.empty()) fields["step"] += " + 0.5";
-  fields.insert({{"values", values_of(row, stored_columns(log))}, {"count", std::to_string(count)}, {"from", from}});
+  const std::string values = values_of(row, stored_columns(log));
+  fields.insert({{"values", values},
+                 {"entry", exported.arguments(values)},
+                 {"count", std::to_string(count)},
+                 {"open", from.empty() ? "VALUES (" : "SELECT "},
+                 {"close", from.empty() ? ")" : from}});
   return fill(log_entry, fields);
 }
 
@@ -73,7 +85,14 @@ std::string entry_for(const ExportedRule& exported, const ChangeLog& log, const 
 
 void add_log(ExportedRule& exported, const ChangeLog& log) {
   const Fields fields = fields_of(exported, log);
-  exported.add(fill(log_objects, fields));
+  exported.add(as_lines({fill(log_table, fields), distribute_log(exported, log)}));
+  const std::string query = fill(state_before, fields);
+  const std::string view = exported.name_of(log.label + " before");
+  // Citus finds a query's shard only if the tenant is named at each table, which a view cannot do.
+  exported.states_before[log.watched->table] = log.tenant ? "(" + query + ")" : view;
+  if (log.tenant) return;
+  exported.add(fill("CREATE VIEW {view} AS\n  {query};", {{"view", view}, {"query", query}}));
+
   const std::string part = log.label + " truncate";
   const std::string own_rows = " FROM " + fields.at("rows") + " r WHERE r.tableoid = TG_RELID";
   exported.add_entry_point(
@@ -89,6 +108,7 @@ std::string logging_body(const ExportedRule& exported, const ChangeLog& log, con
 DECLARE
   _old ALIAS FOR OLD;
   _new ALIAS FOR NEW;
+  {tenant}
 BEGIN
   {shortcut}
   IF TG_OP <> 'INSERT' THEN
@@ -100,10 +120,35 @@ BEGIN
   {request}
   RETURN NULL;
 END)",
-              {{"shortcut", shortcut},
+              {{"tenant", log.tenant ? exported.parameters() + " := coalesce(NEW." + log.tenant->sql + ", OLD." +
+                                           log.tenant->sql + ");"
+                                     : ""},
+               {"shortcut", log.tenant ? "PERFORM " + exported.is_in_place(log, "TG_RELID") + ";" : shortcut},
                {"lost", entry_for(exported, log, "_old", -1)},
                {"gained", entry_for(exported, log, "_new", 1)},
                {"request", exported.request()}});
+}
+
+void add_immediate_triggers(ExportedRule& exported, const ChangeLog& log) {
+  const std::string part = log.label + " row";
+  exported.add_entry_point(part, "() RETURNS trigger", logging_body(exported, log));
+  const std::string filter = update_filter(log);
+  exported.add(fill(R"(
+CREATE TRIGGER {name} AFTER INSERT OR DELETE ON {table} FOR EACH ROW EXECUTE FUNCTION {function}();
+CREATE TRIGGER {update} AFTER UPDATE ON {table} FOR EACH ROW
+  {filter}
+  EXECUTE FUNCTION {function}();)",
+                    {{"name", exported.local_name(part)},
+                     {"update", exported.local_name(log.label + " UPDATE")},
+                     {"table", log.watched->table->sql},
+                     {"filter", filter.empty() ? "" : "WHEN (" + filter + ")"},
+                     {"function", exported.name_of(part)}}));
+}
+
+std::string distribute_log(const ExportedRule& exported, const ChangeLog& log) {
+  if (!log.tenant) return "";
+  return "PERFORM create_distributed_table(" + logic::quoted_text(exported.name_of(log.label + " log")) +
+         ", '#of', colocate_with => " + logic::quoted_text(exported.shared("pending")) + ");";
 }
 
 // A row without a key is known by its place, which each update changes.
@@ -116,9 +161,9 @@ std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log
   Fields fields = fields_of(exported, log);
   fields["step"] = step;
   return fill(R"(
-WITH moved AS (DELETE FROM {log} WHERE "#holder" = pg_current_xact_id() AND "#step" >= {step} RETURNING *)
+WITH moved AS (DELETE FROM {log} WHERE {is_own} AND "#step" >= {step} RETURNING *)
 INSERT INTO {log} AS entry
-SELECT DISTINCT ON ("#image") "#holder", 0, sum("#count") OVER (PARTITION BY "#image"), "#image"{logged} FROM moved
+SELECT DISTINCT ON ("#image") "#holder", 0, sum("#count") OVER (PARTITION BY "#image"), "#image"{logged}{of} FROM moved
 ON CONFLICT ({unique}) DO UPDATE SET "#count" = entry."#count" + excluded."#count";)",
               fields);
 }
@@ -127,7 +172,7 @@ logic::Block logged_rows(const ExportedRule& exported, const ChangeLog& log, log
   logic::Table table{.sql = exported.name_of(log.label + " log"), .name = log.label, .columns = log.columns};
   const auto own = [](const char* name) { return logic::column(logic::changed_row, name, logic::bigint_type()); };
   logic::Block rows{{logic::table_source(logic::changed_row, std::make_shared<const logic::Table>(std::move(table)))},
-                    {logic::opaque("{0} = pg_current_xact_id()", {own(R"("#holder")")})}};
+                    {logic::constant(exported.is_own(logic::changed_row), logic::boolean_type())}};
   if (!exported.rule.transition)
     rows.conditions.push_back(
         logic::opaque(direction == logic::Direction::gained ? "{0} > 0" : "{0} < 0", {own(R"("#count")")}));
@@ -136,9 +181,10 @@ logic::Block logged_rows(const ExportedRule& exported, const ChangeLog& log, log
 
 std::string clear_logs(const ExportedRule& exported) {
   std::vector<std::string> statements;
-  for (const ChangeLog& log : exported.logs)
-    statements.push_back("DELETE FROM " + exported.name_of(log.label + " log") +
-                         R"( WHERE "#holder" = pg_current_xact_id();)");
+  for (const ChangeLog& log : exported.logs) {
+    if (exported.is_logged(log.watched->table))
+      statements.push_back("DELETE FROM " + exported.name_of(log.label + " log") + " WHERE " + exported.is_own() + ";");
+  }
   return as_lines(statements);
 }
 

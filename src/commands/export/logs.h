@@ -10,6 +10,9 @@ namespace icsimp::commands {
 void add_log(ExportedRule& exported, const ChangeLog& log);
 // The body of a row trigger that logs its row, unless `shortcut` returns first.
 std::string logging_body(const ExportedRule& exported, const ChangeLog& log, const std::string& shortcut = "");
+// Triggers that log each row as soon as its statement is done.
+void add_immediate_triggers(ExportedRule& exported, const ChangeLog& log);
+std::string distribute_log(const ExportedRule& exported, const ChangeLog& log);
 // For a WHEN clause. Empty if every update matters.
 std::string update_filter(const ChangeLog& log);
 std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log, const std::string& step);

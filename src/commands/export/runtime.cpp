@@ -1,60 +1,63 @@
 #include "commands/export/runtime.h"
 
-#include "commands/export/text.h"
 #include "logic/shapes/rows.h"
 #include "pg/catalog.h"
 
 namespace icsimp::commands {
 namespace {
 
-constexpr const char* shared_tables = R"(
+constexpr const char* new_schema = R"(
 IF to_regnamespace({schema_text}) IS NULL THEN
   CREATE SCHEMA {schema};
+END IF;)";
+
+constexpr const char* shared_tables = R"(
+IF to_regclass('pg_dist_partition') IS NOT NULL THEN
+  IF EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = to_regclass({schema_text} || '.icsimp$pending')
+             OR logicalrelid IN (SELECT relation FROM (VALUES {tables}) own (relation))) THEN
+    RAISE feature_not_supported USING MESSAGE = 'this script is not for tables that Citus manages',
+      HINT = 'Export with distributed_by. Rules on other tables need a schema of their own.';
+  END IF;
 END IF;
-IF to_regclass({schema_text} || '."icsimp: turns"') IS NULL THEN
+IF to_regclass({schema_text} || '.icsimp$turns') IS NULL THEN
   -- Writers that could clash update the same row. Unlike a lock, that also stops one whose snapshot is too old.
-  CREATE UNLOGGED TABLE {schema}."icsimp: turns" (id bigint PRIMARY KEY, holder xid8 NOT NULL) WITH (fillfactor = 50);
+  CREATE UNLOGGED TABLE {schema}.icsimp$turns (id bigint PRIMARY KEY, holder xid8 NOT NULL) WITH (fillfactor = 50);
   -- The rules that a transaction has to judge at its end. Like the logs, it is empty once that has committed.
-  CREATE UNLOGGED TABLE {schema}."icsimp: pending" (
+  CREATE UNLOGGED TABLE {schema}.icsimp$pending (
     holder xid8, judge name, is_due boolean NOT NULL DEFAULT false, PRIMARY KEY (holder, judge));
-  CREATE UNLOGGED SEQUENCE {schema}."icsimp: steps";
+  CREATE UNLOGGED SEQUENCE {schema}.icsimp$steps;
 END IF;)";
 
 constexpr const char* first_trigger = R"(
-IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = to_regclass({schema_text} || '."icsimp: pending"')) THEN
-  CREATE CONSTRAINT TRIGGER "icsimp: judge" AFTER INSERT OR UPDATE ON {schema}."icsimp: pending"
-    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION {schema}."icsimp: judge"();
+IF NOT EXISTS (SELECT FROM pg_trigger
+               WHERE tgrelid = to_regclass({schema_text} || '.icsimp$pending') AND tgname = 'icsimp$judge') THEN
+  CREATE CONSTRAINT TRIGGER icsimp$judge AFTER INSERT OR UPDATE ON {schema}.icsimp$pending
+    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION {schema}.icsimp$judge();
 END IF;)";
 
-struct SharedFunction {
-  const char* purpose;
-  const char* head;
-  const char* body;
-};
-
-const std::vector<SharedFunction> shared_functions{
+const std::vector<SharedFunction> server_functions{
     {"Notes whether a transaction changes one row or many. One row can take its turns at once, with no deadlock.",
-     R"("icsimp: note"(source oid, place tid, is_deleted boolean) RETURNS boolean LANGUAGE plpgsql)", R"(
+     R"(icsimp$note(source oid, place tid, is_deleted boolean) RETURNS boolean LANGUAGE plpgsql)", R"(
 BEGIN
   RETURN pg_catalog.set_config('icsimp_export.rows',
     CASE WHEN pg_catalog.current_setting('icsimp_export.rows', true) NOT IN ('', pg_catalog.concat(source, place, is_deleted))
          THEN 'many' ELSE pg_catalog.concat(source, place, is_deleted) END, true) IS NOT NULL;
 END)"},
-    {"", R"("icsimp: take turns"(ids bigint[]) RETURNS void LANGUAGE plpgsql)", R"(
+    {"", R"(icsimp$take_turns(ids bigint[]) RETURNS void LANGUAGE plpgsql)", R"(
 BEGIN
-  INSERT INTO {schema}."icsimp: turns" AS turn
+  INSERT INTO {schema}.icsimp$turns AS turn
   SELECT DISTINCT id, pg_current_xact_id() FROM unnest(ids) id ORDER BY id
   ON CONFLICT (id) DO UPDATE SET holder = excluded.holder WHERE turn.holder <> excluded.holder;
 END)"},
-    {"", R"("icsimp: request"(wanted name) RETURNS void LANGUAGE plpgsql)", R"(
+    {"", R"(icsimp$request(wanted name) RETURNS void LANGUAGE plpgsql)", R"(
 BEGIN
-  INSERT INTO {schema}."icsimp: pending"
+  INSERT INTO {schema}.icsimp$pending
   SELECT pg_current_xact_id(), wanted WHERE set_config('icsimp_export.rows', 'many', true) IS NOT NULL
   ON CONFLICT DO NOTHING;
 END)"},
     {"Queues itself once more, so that it runs at commit, after all row triggers. All writers take the rules in one "
      "order.",
-     R"("icsimp: judge"() RETURNS trigger LANGUAGE plpgsql
+     R"(icsimp$judge() RETURNS trigger LANGUAGE plpgsql
   SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off)",
      R"(
 DECLARE
@@ -62,53 +65,56 @@ DECLARE
   chosen name;
 BEGIN
   IF is_early THEN
-    SET CONSTRAINTS {schema}."icsimp: judge" DEFERRED;
+    SET CONSTRAINTS {schema}.icsimp$judge DEFERRED;
   END IF;
   IF is_early OR NOT NEW.is_due THEN
-    UPDATE {schema}."icsimp: pending" SET is_due = NOT is_early WHERE holder = NEW.holder AND judge = NEW.judge;
+    UPDATE {schema}.icsimp$pending SET is_due = NOT is_early WHERE holder = NEW.holder AND judge = NEW.judge;
     RETURN NULL;
   END IF;
-  FOR chosen IN WITH taken AS (DELETE FROM {schema}."icsimp: pending" WHERE holder = NEW.holder RETURNING judge)
+  FOR chosen IN WITH taken AS (DELETE FROM {schema}.icsimp$pending WHERE holder = NEW.holder RETURNING judge)
                 SELECT judge FROM taken ORDER BY judge LOOP
     EXECUTE format('SELECT %I.%I()', TG_TABLE_SCHEMA, chosen);
   END LOOP;
   RETURN NULL;
 END)"},
     {"A number for the statement at hand, which grows within a transaction.",
-     R"("icsimp: step"() RETURNS numeric LANGUAGE plpgsql)", R"(
+     R"(icsimp$step() RETURNS numeric LANGUAGE plpgsql)", R"(
 DECLARE
-  steps regclass := {schema_text} || '."icsimp: steps"';
+  steps regclass := {schema_text} || '.icsimp$steps';
   sent numeric := extract(epoch FROM statement_timestamp()) * 1e25;
 BEGIN
   RETURN sent + currval(steps);
 EXCEPTION WHEN object_not_in_prerequisite_state THEN
   RETURN sent + nextval(steps);
 END)"},
-    {"", R"("icsimp: next step"() RETURNS trigger LANGUAGE plpgsql
+    {"", R"(icsimp$next_step() RETURNS trigger LANGUAGE plpgsql
   SECURITY DEFINER SET search_path = pg_catalog, pg_temp)",
      R"(
 BEGIN
-  PERFORM nextval({schema_text} || '."icsimp: steps"');
+  PERFORM nextval({schema_text} || '.icsimp$steps');
   RETURN NULL;
 END)"},
+};
+
+const std::vector<SharedFunction> shared_functions{
     {"Whether an error comes from a row's values.",
-     R"("icsimp: is about a row"(state text) RETURNS boolean LANGUAGE sql IMMUTABLE)", R"(
+     R"(icsimp$is_about_a_row(state text) RETURNS boolean LANGUAGE sql IMMUTABLE)", R"(
 SELECT state = '42601' OR left(state, 2) NOT IN ('08', '25', '3F', '40', '42', '53', '54', '55', '57', '58', 'XX'))"},
-    {"", R"("icsimp: shown"(value anyelement) RETURNS text LANGUAGE sql STABLE)", R"(
+    {"", R"(icsimp$shown(value anyelement) RETURNS text LANGUAGE sql STABLE)", R"(
 SELECT CASE WHEN num_nulls(value) = 1 THEN 'null'
             WHEN length(concat(value)) > 200 THEN left(concat(value), 200) || '...' ELSE concat(value) END)"},
     {"Whether the writer could read these tables anyway.",
-     R"("icsimp: may see"(tables regclass[]) RETURNS boolean LANGUAGE sql STABLE)", R"(
+     R"(icsimp$may_see(tables regclass[]) RETURNS boolean LANGUAGE sql STABLE)", R"(
 SELECT pg_has_role(writer, current_user, 'USAGE')
        OR NOT EXISTS (SELECT FROM pg_class
                       WHERE oid = ANY (tables) AND (relrowsecurity OR NOT has_table_privilege(writer, oid, 'SELECT')))
 FROM coalesce(nullif(current_setting('role'), 'none'), session_user) writer)"},
     {"The rules in this schema. The names of each one's objects start with its prefix.",
-     R"("icsimp: rules"(wanted text, OUT rule text, OUT prefix text, OUT families regclass[], OUT turns bigint[])
+     R"(icsimp$rules(wanted text, OUT rule text, OUT prefix text, OUT families regclass[], OUT turns bigint[])
   RETURNS SETOF record LANGUAGE plpgsql)",
      R"(
 BEGIN
-  FOR prefix IN SELECT left(relname, -7) FROM pg_class WHERE relname LIKE '%: summary'
+  FOR prefix IN SELECT left(relname, -7) FROM pg_class WHERE relname LIKE '%$summary'
                 AND relnamespace = to_regnamespace({schema_text}) ORDER BY relname LOOP
     EXECUTE format('TABLE %s.%I', {schema_text}, prefix || 'summary') INTO rule, families, turns;
     IF rule = wanted OR wanted IS NULL THEN
@@ -117,12 +123,13 @@ BEGIN
   END LOOP;
 END)"},
     {"Run this after a load with triggers off, and after adding a partition or a child.",
-     R"(rebuild(name text DEFAULT NULL) RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp)", R"(
+     R"(rebuild(name text DEFAULT NULL) RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp{settings})",
+     R"(
 DECLARE
   exported record;
   command text;
 BEGIN
-  FOR exported IN SELECT * FROM {schema}."icsimp: rules"(name) LOOP
+  FOR exported IN SELECT * FROM {schema}.icsimp$rules(name) LOOP
     FOR command IN
       WITH RECURSIVE family (root, member) AS (
         SELECT root, root::oid FROM unnest(exported.families) root
@@ -137,20 +144,20 @@ BEGIN
       EXECUTE command;
     END LOOP;
     -- So that no transaction commits on a snapshot from before the load.
-    PERFORM {schema}."icsimp: take turns"(exported.turns);
+    {renewal}
   END LOOP;
 END)"},
     {"Removes one rule, or all.", R"(remove(name text DEFAULT NULL, keep_views boolean DEFAULT false) RETURNS void
-  LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning)",
+  LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning{settings})",
      R"(
 DECLARE
   exported record;
   command text;
 BEGIN
-  FOR exported IN SELECT * FROM {schema}."icsimp: rules"(name) LOOP
+  FOR exported IN SELECT * FROM {schema}.icsimp$rules(name) LOOP
     FOR command IN
       SELECT format('DROP TRIGGER IF EXISTS %I ON %s', tgname, tgrelid::regclass)
-      FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
+      FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid JOIN pg_class ON pg_class.oid = tgrelid
       WHERE pronamespace = to_regnamespace({schema_text}) AND starts_with(tgname, exported.prefix) AND tgparentid = 0
       UNION ALL
       SELECT format('DROP FUNCTION %s', oid::regprocedure) FROM pg_proc
@@ -162,14 +169,14 @@ BEGIN
     LOOP
       EXECUTE command;
     END LOOP;
-    DELETE FROM {schema}."icsimp: turns" WHERE id = ANY (exported.turns);
+    DELETE FROM {schema}.icsimp$turns WHERE id = ANY (exported.turns);
     IF NOT keep_views THEN
       EXECUTE format('DROP VIEW IF EXISTS %s.%I', {schema_text}, exported.rule);
     END IF;
   END LOOP;
 END)"},
     {"Makes a violations view. An older one keeps its grants, unless its columns differ.",
-     R"("icsimp: show"(rule text, query text) RETURNS void LANGUAGE plpgsql)", R"(
+     R"(icsimp$show(rule text, query text) RETURNS void LANGUAGE plpgsql)", R"(
 DECLARE
   view text := format('VIEW %s.%I', {schema_text}, rule);
 BEGIN
@@ -178,7 +185,7 @@ EXCEPTION WHEN invalid_table_definition THEN
   EXECUTE format('DROP %s; CREATE %1$s WITH (security_invoker) AS %s', view, query);
 END)"},
     {"Takes back what default privileges have given away. Writers need only the functions that WHEN clauses call.",
-     R"("icsimp: protect"() RETURNS void LANGUAGE plpgsql)", R"(
+     R"(icsimp$protect() RETURNS void LANGUAGE plpgsql)", R"(
 DECLARE
   command text;
 BEGIN
@@ -186,29 +193,41 @@ BEGIN
     SELECT DISTINCT format('REVOKE ALL ON %s FROM %s', object, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
     FROM (SELECT 'TABLE ' || oid::regclass, relacl, relowner FROM pg_class
           WHERE relnamespace = to_regnamespace({schema_text}) AND EXISTS (
-            SELECT FROM (SELECT prefix FROM {schema}."icsimp: rules"(NULL) UNION SELECT 'icsimp: ') own
+            SELECT FROM (SELECT prefix FROM {schema}.icsimp$rules(NULL) UNION SELECT 'icsimp$') own
             WHERE starts_with(relname, prefix))
           UNION ALL
           SELECT 'FUNCTION ' || oid::regprocedure, coalesce(proacl, acldefault('f', proowner)), proowner FROM pg_proc
-          WHERE pronamespace = to_regnamespace({schema_text}) AND proname LIKE '%: %' AND prorettype = 'trigger'::regtype
+          WHERE pronamespace = to_regnamespace({schema_text}) AND proname LIKE '%$%' AND prorettype = 'trigger'::regtype
          ) objects (object, grants, owner), aclexplode(grants)
     WHERE grantee <> owner
   LOOP
     EXECUTE command;
   END LOOP;
-  GRANT EXECUTE ON FUNCTION {schema}."icsimp: note" TO PUBLIC;
+  GRANT EXECUTE ON FUNCTION {schema}.{open_function} TO PUBLIC;
 END)"},
 };
 
 }  // namespace
 
-std::string shared_objects(const std::string& schema) {
-  const Fields fields{{"schema", pg::quoted(schema)}, {"schema_text", logic::quoted_text(pg::quoted(schema))}};
-  std::vector<std::string> parts{fill(shared_tables, fields)};
-  for (const SharedFunction& function : shared_functions) {
-    parts.push_back(as_lines({as_comment(function.purpose), "CREATE OR REPLACE FUNCTION " + pg::quoted(schema) + "." +
-                                                                fill(function.head) + " AS " +
-                                                                dollar_quoted(fill(function.body, fields), "") + ";"}));
+const Platform& one_server() {
+  static const Platform platform{shared_tables, server_functions, "icsimp$note", "",
+                                 R"(PERFORM {schema}.icsimp$take_turns(exported.turns);)"};
+  return platform;
+}
+
+std::string shared_objects(const std::string& schema, const Platform& platform, Fields fields) {
+  fields.insert({{"schema", pg::quoted(schema)},
+                 {"schema_text", logic::quoted_text(pg::quoted(schema))},
+                 {"open_function", platform.open_function},
+                 {"settings", platform.settings}});
+  fields["renewal"] = fill(platform.renewal, fields);
+  std::vector<std::string> parts{fill(new_schema, fields), fill(platform.preparation, fields)};
+  for (const auto* functions : {&platform.functions, &shared_functions}) {
+    for (const SharedFunction& function : *functions) {
+      parts.push_back(as_lines({as_comment(function.purpose),
+                                "CREATE OR REPLACE FUNCTION " + pg::quoted(schema) + "." + fill(function.head, fields) +
+                                    " AS " + dollar_quoted(fill(function.body, fields), "") + ";"}));
+    }
   }
   parts.push_back(fill(first_trigger, fields));
   return as_paragraphs(parts);

@@ -84,8 +84,8 @@ Expr TestPrinter::attempt(const Expr& expr, bool asks_failure, bool takes_operan
   if (body->kind == Kind::scalar) body = logic::subquery(body->kind, with_care()(body->query), body->type);
 
   const logic::Type& type = asks_failure ? *logic::boolean_type() : *expr->type;
-  const std::string head =
-      "(" + joined(types, ", ") + ") RETURNS " + (type.base_sql.empty() ? type.sql : type.base_sql);
+  const std::string head = "(" + exported_.parameters(joined(types, ", ")) + ") RETURNS " +
+                           (type.base_sql.empty() ? type.sql : type.base_sql);
   const std::string sql = logic::to_sql(body);
   const auto [function, is_new] = functions_.try_emplace(head + sql + (asks_failure ? "?" : ""),
                                                          "attempt " + std::to_string(functions_.size() + 1));
@@ -98,6 +98,7 @@ Expr TestPrinter::attempt(const Expr& expr, bool asks_failure, bool takes_operan
   }
   logic::Snippet call = logic::Snippet().add(exported_.name_of(function->second) + "(");
   for (std::size_t i = 0; i < inputs.size(); ++i) call.add(i == 0 ? "" : ", ").add_hole(i);
+  if (exported_.is_distributed()) call.add(inputs.empty() ? "" : ", ").add(tenant_variable);
   return logic::opaque(call.add(")"), inputs, asks_failure ? logic::boolean_type() : expr->type);
 }
 
@@ -133,7 +134,7 @@ logic::Rewrite TestPrinter::with_care() {
 }
 
 std::string TestPrinter::print(logic::Query query, const Exprs& values) {
-  query = with_values(values)(std::move(query));
+  query = exported_.for_tenant()(with_values(values)(std::move(query)));
   if (is_careful_) return with_line_breaks(logic::to_sql(with_care()(logic::with_cycles_cut(std::move(query)))));
   if (exported_.rule.tolerates_failures) query = logic::with_cycle_alarms(std::move(query));
   logic::Rewrite lets_errors_happen;

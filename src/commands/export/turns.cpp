@@ -8,12 +8,13 @@
 namespace icsimp::commands {
 namespace {
 
-constexpr std::uint64_t turns_per_key = 4096;
+// On Citus each tenant has its own.
+std::uint64_t turns_per_key(const ExportedRule& exported) { return exported.is_distributed() ? 256 : 4096; }
 
 bool is_safe(const logic::Expr& value) { return !logic::has_node(value, logic::is_fallible); }
 
 std::uint64_t first_turn(const ExportedRule& exported, std::size_t denial) {
-  return ((stable_hash(exported.rule.name) >> 26U) + denial) * turns_per_key;
+  return ((stable_hash(exported.rule.name) >> 26U) + denial) * turns_per_key(exported);
 }
 
 // hash_record takes each type's own hash function. Leaving a part out only makes more writers take turns.
@@ -48,7 +49,7 @@ logic::Expr turn_of(const ExportedRule& exported, std::size_t denial, std::size_
     key.push_back(own.claims[pattern].key[part].value);
   }
   if (key.empty()) return logic::constant(first + "::bigint", logic::bigint_type());
-  return logic::opaque(id.add(")) & " + std::to_string(turns_per_key - 1) + ")"), key, logic::bigint_type());
+  return logic::opaque(id.add(")) & " + std::to_string(turns_per_key(exported) - 1) + ")"), key, logic::bigint_type());
 }
 
 logic::Exprs safe_guards_of(const logic::UpdatePattern& pattern) {
@@ -63,6 +64,7 @@ std::string take_logged_turns(const ExportedRule& exported) {
   for (std::size_t denial = 0; denial < exported.rule.denials.size(); ++denial) {
     const std::vector<logic::UpdatePattern>& patterns = exported.rule.denials[denial].patterns;
     for (std::size_t i = 0; i < patterns.size() && takes_turns(exported, denial); ++i) {
+      if (!exported.is_logged(patterns[i].table)) continue;
       logic::Query ids{.outputs = {{"id", turn_of(exported, denial, i)}},
                        .from = logged_rows(exported, exported.log_of(patterns[i].table), patterns[i].direction)};
       if (!exported.rule.transition)
@@ -72,15 +74,17 @@ std::string take_logged_turns(const ExportedRule& exported) {
     }
   }
   if (queries.empty()) return "";
-  return fill("PERFORM {take}(ARRAY(\n  {queries}));",
-              {{"take", exported.shared("take turns")}, {"queries", as_lines(queries, "UNION ")}});
+  return fill("_turns := ARRAY(\n  {queries});\nPERFORM {take}({arguments});",
+              {{"take", exported.shared("take turns")},
+               {"queries", as_lines(queries, "UNION ")},
+               {"arguments", exported.arguments("_turns")}});
 }
 
 std::string all_turns(const ExportedRule& exported) {
   std::string ids = "ARRAY[]::bigint[]";
   for (std::size_t denial = 0; denial < exported.rule.denials.size(); ++denial) {
     if (!takes_turns(exported, denial)) continue;
-    const std::uint64_t count = usable_key_parts(exported.rule.denials[denial]).empty() ? 1 : turns_per_key;
+    const std::uint64_t count = usable_key_parts(exported.rule.denials[denial]).empty() ? 1 : turns_per_key(exported);
     ids += " || ARRAY(SELECT generate_series(" + std::to_string(first_turn(exported, denial)) + "::bigint, " +
            std::to_string(first_turn(exported, denial) + count - 1) + "))";
   }

@@ -10,7 +10,7 @@ logic::Expr turn_of(const ExportedRule& exported, std::size_t denial, std::size_
 // What a pattern asks of the changed row alone, as far as that cannot raise an error.
 logic::Exprs safe_guards_of(const logic::UpdatePattern& pattern);
 
-// The statement that takes the turns of all logged rows.
+// The statements that take the turns of all logged rows, through the variable _turns.
 std::string take_logged_turns(const ExportedRule& exported);
 // An array of all the rule's ids.
 std::string all_turns(const ExportedRule& exported);

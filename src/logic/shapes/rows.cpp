@@ -78,15 +78,19 @@ std::optional<StoredCell> cell_behind(const Expr& value, Block& block) {
   return cell;
 }
 
-Query with_stand_ins(Query query, const std::function<std::string(const TablePtr&)>& stand_in) {
-  return Rewrite{.on_source = [&](Source& source) {
+Rewrite standing_in(const std::function<std::string(const TablePtr&)>& stand_in) {
+  return {.on_source = [stand_in](Source& source) {
     std::string sql = source.table ? stand_in(source.table) : "";
     if (sql.empty()) return;
     Table table = *source.table;
     table.only = false;
     table.sql = std::move(sql);
     source.table = std::make_shared<const Table>(std::move(table));
-  }}(std::move(query));
+  }};
+}
+
+Query with_stand_ins(Query query, const std::function<std::string(const TablePtr&)>& stand_in) {
+  return standing_in(stand_in)(std::move(query));
 }
 
 }  // namespace icsimp::logic

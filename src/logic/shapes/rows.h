@@ -3,7 +3,7 @@
 #include <functional>
 #include <optional>
 
-#include "logic/ir/query.h"
+#include "logic/ir/traverse.h"
 
 // Queries for repairs name a stored row by a text, `oid(block,item)`, and several by a list with spaces between.
 namespace icsimp::logic {
@@ -33,6 +33,7 @@ const Expr& without_wrapping(const Expr& value);
 
 // Makes a query read what `stand_in` gives in the place of a table, unless that is empty. It must have the table's
 // columns, and tableoid and ctid.
+Rewrite standing_in(const std::function<std::string(const TablePtr&)>& stand_in);
 Query with_stand_ins(Query query, const std::function<std::string(const TablePtr&)>& stand_in);
 
 }  // namespace icsimp::logic
