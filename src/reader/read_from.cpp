@@ -2,6 +2,7 @@
 
 #include "logic/ir/traverse.h"
 #include "pg/catalog.h"
+#include "pg/citus.h"
 #include "pg/nodes.h"
 #include "pg/views.h"
 #include "reader/nodes/volatility.h"
@@ -59,6 +60,10 @@ std::optional<logic::Snippet> membership_of(const FuncExpr* function, SchemaRead
 }  // namespace
 
 void require_watchable(Oid table) {
+  if (pg::is_citus_table(table))
+    throw UserError(sqlstate::feature_not_supported,
+                    "a constraint cannot read \"" + pg::relation_name(table) + "\", which Citus manages",
+                    pg::citus_hint);
   const char kind = call(get_rel_relkind, table);
   const char* what = table < FirstNormalObjectId     ? "a system catalog"
                      : kind == RELKIND_FOREIGN_TABLE ? "a foreign table"

@@ -78,7 +78,7 @@ def test_detail_goes_only_to_a_role_that_could_read_it(site):
     owner.run("ALTER TABLE parent ENABLE ROW LEVEL SECURITY")
     assert clerk.rejects(ORPHAN).diag.message_detail is None
     clerk.accepts("INSERT INTO child VALUES (3, 1)")
-    site.session("successor").fails('DELETE FROM icsimp_export."r: child log"', NOT_ALLOWED)
+    site.session("successor").fails('DELETE FROM icsimp_export.r$child_log', NOT_ALLOWED)
 
 
 def test_names_and_text_stay_text(site):

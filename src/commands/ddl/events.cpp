@@ -5,6 +5,7 @@
 #include "catalog/triggers.h"
 #include "commands/ddl/columns.h"
 #include "commands/ddl/definitions.h"
+#include "commands/ddl/distributing.h"
 #include "commands/ddl/moving_rows.h"
 #include "commands/ddl/securing.h"
 #include "commands/ddl/statement.h"
@@ -107,6 +108,7 @@ void before_ddl(Node* statement) {
   // pg_restore --clean, known by this setting, drops a constraint's triggers and is about to bring them back.
   is_cleaning_for_restore = !check_function_bodies && drop && drop->removeType == OBJECT_TRIGGER;
   check_moving_rows(statement);
+  if (IsA(statement, CreateTrigStmt)) refuse_trigger_on_shard(castNode(CreateTrigStmt, statement));
   if (drop) before_dropping_types(drop);
   if (IsA(statement, RenameStmt)) before_renaming_column(castNode(RenameStmt, statement));
   before_redefining(statement);
@@ -130,6 +132,7 @@ void start_executor(QueryDesc* query, int flags) {
       follow_families(std::set(touched.families));
     });
   }
+  if (query->operation == CMD_SELECT) pg::entry([&] { refuse_distributing_call(query->plannedstmt); });
   (next_executor_start ? next_executor_start : standard_ExecutorStart)(query, flags);
 }
 

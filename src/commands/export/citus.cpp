@@ -56,9 +56,14 @@ const std::vector<SharedFunction> citus_functions{
   SET search_path = pg_catalog, pg_temp)",
      R"(
 BEGIN
-  IF relation_is_a_known_shard(shard) AND (SELECT colocationid FROM pg_dist_partition WHERE logicalrelid = whole)
-                                        = (SELECT colocationid FROM pg_dist_partition WHERE logicalrelid = helper) THEN
+  -- A row on its way to another partition is in no table.
+  IF (shard = 0 OR relation_is_a_known_shard(shard))
+     AND (SELECT colocationid FROM pg_dist_partition WHERE logicalrelid = whole)
+       = (SELECT colocationid FROM pg_dist_partition WHERE logicalrelid = helper) THEN
     RETURN true;
+  END IF;
+  IF NOT EXISTS (SELECT FROM pg_class WHERE oid = helper) THEN
+    RAISE serialization_failure USING MESSAGE = 'the snapshot is older than the exported rules on this shard';
   END IF;
   RAISE object_not_in_prerequisite_state USING MESSAGE = format('%s is no longer co-located with %s', whole, helper),
     HINT = 'Distribute it as before, or drop the schema of the export and run a new one.';
@@ -156,8 +161,9 @@ logic::Expr may_add_violation(const catalog::Rule& rule, const ChangeLog& log, l
 }  // namespace
 
 const Platform& citus() {
-  static const Platform platform{citus_preparation, citus_functions, "icsimp$require_shard",
-                                 " SET citus.enable_unsafe_triggers = on", citus_renewal};
+  static const Platform platform{
+      citus_preparation, citus_functions, "icsimp$require_shard",
+      " SET citus.enable_unsafe_triggers = on SET citus.multi_shard_modify_mode = sequential", citus_renewal};
   return platform;
 }
 

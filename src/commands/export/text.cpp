@@ -86,7 +86,7 @@ std::string as_comment(std::string_view text) {
 std::string dollar_quoted(const std::string& body, const std::string& tag) {
   std::string quote = "$" + tag + "$";
   for (int number = 1; body.find(quote) != std::string::npos; ++number)
-    quote = "$" + tag + std::to_string(number) + "$";
+    quote = "$" + tag + "_" + std::to_string(number) + "$";
   return as_lines({quote, body, quote});
 }
 
