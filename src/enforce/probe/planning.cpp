@@ -63,7 +63,8 @@ PlannedStmt* plan_with(const Query* query, const std::string& sql, Access access
   }
   count(Counter::plans);
   lock_all_partitions();
-  return call(standard_planner, pg::copy(query), sql.c_str(), 0, nullptr);
+  // Not standard_planner: the hooks that Citus has within it rely on its hook around it.
+  return call(planner, pg::copy(query), sql.c_str(), 0, nullptr);
 }
 
 // In an index condition, the operand that is not a constant comes from the change.
