@@ -151,16 +151,23 @@ class Testbed:
                 self.execute(f"VACUUM (INDEX_CLEANUP ON) {table}")
 
     @contextlib.contextmanager
-    def durable(self) -> Iterator[None]:
-        """Commits wait for the disk, and all cores are used."""
-        self.flush()
+    def on_all_cores(self) -> Iterator[None]:
         self._confine(self._cores)
-        self._set_durability("on")
         try:
             yield
         finally:
-            self._set_durability("off")
             self._confine({min(self._cores)})
+
+    @contextlib.contextmanager
+    def durable(self) -> Iterator[None]:
+        """Commits wait for the disk, and all cores are used."""
+        self.flush()
+        self._set_durability("on")
+        try:
+            with self.on_all_cores():
+                yield
+        finally:
+            self._set_durability("off")
 
     def _set_durability(self, state: str) -> None:
         self.cluster.configure({"fsync": state, "synchronous_commit": state})

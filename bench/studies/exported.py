@@ -20,6 +20,15 @@ def script_of(workload: Workload) -> Guard:
                  "SELECT icsimp_export.remove()")
 
 
+def from_a_client(study: Study, data: Data, guard: Guard) -> float:
+    """Microseconds per row, each sent as a statement of its own."""
+    count = min(study.writes, data.size // 20)
+    with study.bed.guarded(data, guard):
+        first = samples.warm_up(study.bed, data, samples.insert(data))
+        rows = [samples.insert(data, f"{first + number}::bigint").statement for number in range(count)]
+        return sum(map(study.bed.seconds, rows)) * 1e6 / count
+
+
 def export(study: Study) -> Iterator[Result]:
     """one inserted row under an export, against the trigger and at a tenth of the size"""
     if "icsimp" not in study.chosen_guards:
@@ -35,4 +44,8 @@ def export(study: Study) -> Iterator[Result]:
         yield (Result("Insert under an export", PER_ROW, workload.title, series)
                .ratio("export / PL/pgSQL trigger", "export", "trigger", Target(1.5))
                .ratio("large table / small", "export", "Small table", Target(1.5)))
+        series = interleave({name: partial(from_a_client, study, large, guard)
+                             for name, guard in zip(("trigger", "export"), guards)}, study.repeats)
+        yield (Result("Insert from a client under an export", PER_ROW, workload.title, series)
+               .ratio("export / PL/pgSQL trigger", "export", "trigger", Target(1.5)))
         study.bed.unload()

@@ -1,20 +1,10 @@
 """A database with icsimp that exports, and a Citus database whose ordinary owner runs the script."""
 
-TABLES = """
-    CREATE TABLE plan (id int PRIMARY KEY, seats int, note text);
-    CREATE TABLE tenant (id int PRIMARY KEY, plan int);
-    CREATE TABLE team (tenant_id int, id int, parent int, budget int, PRIMARY KEY (tenant_id, id));
-    CREATE TABLE member (tenant_id int, id int, team int, pay int, tag text, PRIMARY KEY (tenant_id, id));
-    CREATE TABLE visit (tenant_id int, day int, member int, PRIMARY KEY (tenant_id, day)) PARTITION BY RANGE (day);
-    CREATE TABLE early_visit PARTITION OF visit FOR VALUES FROM (0) TO (3);
-    CREATE TABLE late_visit PARTITION OF visit FOR VALUES FROM (3) TO (9);"""
+from export.tenants import COLUMNS, TABLES
+
 LAYOUT = """
     SELECT create_reference_table('plan'), create_distributed_table('tenant', 'id');
     SELECT create_distributed_table(name, 'tenant_id') FROM unnest('{team,member,visit}'::text[]) name"""
-COLUMNS = "tenant_id, tenant.id"
-ORPHANS = """SELECT m.tenant_id, m.id FROM member m
-             WHERE NOT EXISTS (SELECT FROM team t WHERE t.tenant_id = m.tenant_id AND t.id = m.team)"""
-CROWDED = "SELECT tenant_id, team FROM member GROUP BY tenant_id, team HAVING count(*) > 2"
 WORKER_ERRORS = {"new violation of": "23514", "division by zero": "22012", "snapshot is older": "40001",
                  "could not serialize": "40001"}
 

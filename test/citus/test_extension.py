@@ -2,7 +2,8 @@
 
 import pytest
 
-from citus.fleet import LAYOUT, ORPHANS, TABLES
+from citus.fleet import LAYOUT
+from export.tenants import ORPHANS, TABLES
 from production.session import NOT_SUPPORTED, REJECTED
 
 ORPHAN = "INSERT INTO member VALUES (1, 1, 1)"

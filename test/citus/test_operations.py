@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from citus.fleet import CROWDED, ORPHANS
+from export.tenants import CROWDED, ORPHANS
 from production.session import LEVELS, NOT_SUPPORTED, REJECTED, SERIALIZATION_FAILURE
 
 NOT_READY = "55000"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from citus.fleet import COLUMNS, ORPHANS, TABLES
+from export.tenants import COLUMNS, ORPHANS, TABLES
 from production.session import NOT_SUPPORTED
 
 TEAM = "FROM team t WHERE t.tenant_id = m.tenant_id"
