@@ -32,6 +32,10 @@ BlockNumber pages_of(Oid table);
 bool has_pages(Oid table);
 std::vector<std::string> column_names(Oid relation);
 
+bool has_citus();
+// A table that Citus manages, or one of its shards.
+bool is_citus_table(Oid table);
+
 Oid extension_function(const char* name, Oid argument = InvalidOid);
 
 // Calls `each` with the rows of a catalog that match on the leading OID columns of an index.

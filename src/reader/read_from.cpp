@@ -2,7 +2,6 @@
 
 #include "logic/ir/traverse.h"
 #include "pg/catalog.h"
-#include "pg/citus.h"
 #include "pg/nodes.h"
 #include "pg/views.h"
 #include "reader/nodes/volatility.h"
@@ -63,7 +62,8 @@ void require_watchable(Oid table) {
   if (pg::is_citus_table(table))
     throw UserError(sqlstate::feature_not_supported,
                     "a constraint cannot read \"" + pg::relation_name(table) + "\", which Citus manages",
-                    pg::citus_hint);
+                    "Declare it on a copy of the schema that is not distributed, and run the script from "
+                    "icsimp.export(distributed_by => ...) here.");
   const char kind = call(get_rel_relkind, table);
   const char* what = table < FirstNormalObjectId     ? "a system catalog"
                      : kind == RELKIND_FOREIGN_TABLE ? "a foreign table"

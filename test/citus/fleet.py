@@ -34,7 +34,7 @@ class Fleet:
         self.owner.run(self.script())
 
     def verdict(self, sql, session=None):
-        """The SQLSTATE. Where COMMIT goes to one worker, Citus gives that worker's error as a warning before its own."""
+        """The SQLSTATE. Where COMMIT goes to one worker, Citus gives its error as a warning before its own."""
         session = session or self.owner
         session.connection.notices.clear()
         error = self.last_error = session.attempt(sql)

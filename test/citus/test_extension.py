@@ -59,4 +59,4 @@ def test_a_single_node_does_not_copy_the_triggers(new_fleet):
     fleet.admin.run(f"CREATE EXTENSION icsimp; {TABLES}")
     fleet.admin.declare("r", ORPHANS)
     session = fleet.session("postgres", **{"citus.enable_unsafe_triggers": "on"})
-    assert "icsimp.export" in session.attempt("SELECT create_distributed_table('member', 'tenant_id')").diag.message_hint
+    assert "icsimp.export" in str(session.attempt("SELECT create_distributed_table('member', 'tenant_id')"))

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from support.citus import ABSENT, has_citus
 from support.cluster import ROOT
 
 sys.path.insert(0, str(ROOT))
@@ -38,11 +39,17 @@ def test_every_workload_runs_under_every_guard(tmp_path):
 
 @pytest.mark.parametrize("section, rows, targets", [
     ("pgbench", 1, 1), ("counter", 2, 2), ("partitions", 1, 1), ("duplicates", 1, 2), ("load", 1, 1),
-    ("watching", 2, 1), ("repairs", 5, 5), ("export", 4, 8),
+    ("watching", 2, 1), ("repairs", 5, 5), ("export", 8, 12),
 ])
 def test_a_study_runs_once_against_its_targets(tmp_path, section, rows, targets):
     assert len(run_small(tmp_path, f"--sections={section}")) == rows
     assert len(re.findall("x: (met|missed)", (tmp_path / "results.md").read_text())) == targets
+
+
+@pytest.mark.skipif(not has_citus(), reason=ABSENT)
+def test_citus_is_measured_with_one_worker_and_with_two(tmp_path):
+    [result] = run_small(tmp_path, "--sections=citus")
+    assert len(result["series"]) == 4
 
 
 def test_every_rule_is_charted_as_its_group_grows(tmp_path):

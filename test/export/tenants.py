@@ -22,7 +22,8 @@ RULES = {
     "left join": f"SELECT m.id FROM member m LEFT JOIN team t ON {SAME_TENANT} AND t.id = m.team WHERE t.id IS NULL",
     "full join": f"""SELECT FROM member m FULL JOIN team t ON {SAME_TENANT} AND t.id = m.team
                      WHERE t.id IS NULL OR m.id IS NULL""",
-    "sum": f"SELECT t.id FROM team t WHERE budget < (SELECT sum(pay) FROM member m WHERE {SAME_TENANT} AND team = t.id)",
+    "sum": f"""SELECT t.id FROM team t
+               WHERE budget < (SELECT sum(pay) FROM member m WHERE {SAME_TENANT} AND team = t.id)""",
     "joined sum": """SELECT t.id FROM team t JOIN (SELECT tenant_id, team AS id, sum(pay) FROM member GROUP BY 1, 2) s
                      USING (tenant_id, id) WHERE s.sum > t.budget""",
     "seats": """SELECT c.id FROM tenant c JOIN plan p ON p.id = c.plan
@@ -46,7 +47,7 @@ RULES = {
     "changes": "ON UPDATE OF member REJECT WHEN NEW.pay < OLD.pay",
     "changes and moves": "ON UPDATE OF visit REJECT WHEN NEW.day > OLD.day",
     "changes and states": """ON UPDATE OR DELETE OF member REJECT WHEN EXISTS (
-                               SELECT FROM team t WHERE t.tenant_id = OLD.tenant_id AND t.id = OLD.team AND budget > 2)""",
+                               SELECT FROM team WHERE tenant_id = OLD.tenant_id AND id = OLD.team AND budget > 2)""",
 }
 VALUES = {"team": ["parent", "budget"], "member": ["team", "pay", "tag"], "visit": ["member"]}
 

@@ -12,7 +12,8 @@ FROZEN = "ON UPDATE OR DELETE OF line REJECT WHEN (SELECT posted FROM bill WHERE
 
 
 def test_a_condition_on_the_row_alone(site):
-    site.enforce(BOOKS, "ON INSERT OR UPDATE OR DELETE OF line REJECT WHEN coalesce(NEW.amount, 0) < coalesce(OLD.amount, 1)")
+    site.enforce(BOOKS,
+                 "ON INSERT OR UPDATE OR DELETE OF line REJECT WHEN coalesce(NEW.amount, 0) < coalesce(OLD.amount, 1)")
     assert site.agree("UPDATE line SET amount = 6", "UPDATE line SET amount = 1 WHERE id = 1", "TRUNCATE line",
                       "INSERT INTO line VALUES (3, 1, 0)", "DELETE FROM line WHERE id = 2",
                       "SAVEPOINT s; DELETE FROM line; ROLLBACK TO s") == [None, *[REJECTED] * 4, None]
@@ -50,7 +51,8 @@ def test_the_session_is_that_of_the_write(site):
 
 def test_a_function_of_the_session_cannot_take_what_a_subquery_reads(site):
     site.create(FAMILY)
-    site.exporter.declare("r", "ON DELETE OF parent REJECT WHEN EXISTS (SELECT FROM child WHERE pg_has_role(note, 'member'))")
+    site.exporter.declare(
+        "r", "ON DELETE OF parent REJECT WHEN EXISTS (SELECT FROM child WHERE pg_has_role(note, 'member'))")
     assert "pg_has_role" in str(site.exporter.fails("SELECT icsimp.export()", NOT_SUPPORTED))
 
 
@@ -59,7 +61,8 @@ def test_a_function_of_the_session_cannot_take_what_a_subquery_reads(site):
     ("ON INSERT OR DELETE OF t REJECT WHEN true", [None, None, REJECTED]),
 ])
 def test_a_move_to_another_partition_is_an_update(site, rule, verdicts):
-    site.enforce("""CREATE TABLE t (id int, k int) PARTITION BY LIST (k); CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+    site.enforce("""CREATE TABLE t (id int, k int) PARTITION BY LIST (k);
+                    CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
                     CREATE TABLE t2 PARTITION OF t DEFAULT; INSERT INTO t VALUES (1, 1), (2, 1)""", rule)
     assert site.agree("UPDATE t SET k = 2", "UPDATE t SET k = 1 WHERE id = 1",
                       "DELETE FROM t WHERE id = 2; INSERT INTO t VALUES (2, 1)") == verdicts

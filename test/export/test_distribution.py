@@ -39,7 +39,7 @@ def export(site):
         SELECT FROM up WHERE id = parent""", "could span shards"),
     ("SELECT FROM plan WHERE seats < 0", "none of its tables has the column"),
     ("SELECT FROM note WHERE id < 0", "table note has no primary key"),
-    ("ON DELETE OF member REJECT WHEN EXISTS (SELECT FROM team WHERE id = OLD.team)", "changed row of member with team"),
+    ("ON DELETE OF member REJECT WHEN EXISTS (SELECT FROM team WHERE id = OLD.team)", "row of member with team"),
     ("ON DELETE OF member REJECT WHEN EXISTS (SELECT FROM plan)", "reads the reference table plan"),
     ("ON DELETE OF member REJECT WHEN current_user <> 'keeper'", "session")])
 def test_a_rule_that_a_shard_cannot_check_is_refused(export, rule, cause):

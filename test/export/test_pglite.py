@@ -29,8 +29,8 @@ def test_random_transactions_get_the_extensions_verdicts(new_database, open_sess
             error = session.attempt(sql)
             session.run("ROLLBACK")
             expected.append(error and [error.pgcode, error.diag.message_primary, error.diag.constraint_name])
-    output = subprocess.check_output(["node", Path(__file__).with_name("pglite.js")], input=json.dumps(texts), text=True,
-                                     env={**os.environ, "NODE_PATH": str(MODULES)})
+    output = subprocess.check_output(["node", Path(__file__).with_name("pglite.js")], input=json.dumps(texts),
+                                     text=True, env={**os.environ, "NODE_PATH": str(MODULES)})
     assert [(sql, got, wanted) for sql, got, wanted in zip(texts, json.loads(output), expected, strict=True)
             if got != wanted] == []
     assert sum(outcome is not None and outcome[0] == "23514" for outcome in expected) > 100

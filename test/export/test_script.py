@@ -86,7 +86,8 @@ def test_names_and_text_stay_text(site):
     name = '"' + odd.replace('"', '""') + '"'
     text = "'" + odd.replace("'", "''") + "'"
     site.create(f'CREATE TABLE {name} ({name} text PRIMARY KEY, n int, found int, _row int)')
-    site.exporter.run(f"""SELECT icsimp.add_constraint($n$"r{name[1:]}$n$, $n$SELECT new.{name} FROM {name} new, {name} old
+    site.exporter.run(f"""SELECT icsimp.add_constraint($n$"r{name[1:]}$n$,
+        $n$SELECT new.{name} FROM {name} new, {name} old
                           WHERE new.{name} = {text} AND new.found > old._row$n$, 'deferred', message => {text})""")
     site.owner.run(site.script(f"schema => {text}"))
     assert site.agree(f"INSERT INTO {name} VALUES ('a', 1, 1, 1)", f"INSERT INTO {name} VALUES ({text}, 2, 2, 2)") == [

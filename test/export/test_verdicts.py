@@ -63,7 +63,8 @@ def test_tests_use_the_declarers_time_zone(site):
     ("SELECT k FROM t GROUP BY k HAVING sum(v::int) < 0", "x", "22P02"),
     ("SELECT id FROM t WHERE EXISTS (SELECT FROM u WHERE u.n > t.v::int + 9)", "x", "22P02"),
     ("SELECT id FROM t WHERE 100 / v::int < 0", "0", "22012"),
-    ("SELECT id FROM t, jsonb_array_elements(CASE v WHEN '7' THEN v ELSE '[' || v || ']' END::jsonb) e WHERE e::int < 0",
+    ("""SELECT id FROM t, jsonb_array_elements(CASE v WHEN '7' THEN v ELSE '[' || v || ']' END::jsonb) e
+        WHERE e::int < 0""",
      "7", "22023"),
     ("SELECT id FROM t WHERE v::int + (SELECT n FROM u WHERE u.v = t.v) < 0", "7", "21000"),
 ])
@@ -72,7 +73,8 @@ def test_an_old_row_that_raises_an_error_blocks_nothing(site, rule, bad, state):
                      CREATE TABLE u AS VALUES ('7', 1), ('7', 2), ('-9', 1); ALTER TABLE u RENAME column1 TO v;
                      ALTER TABLE u RENAME column2 TO n""", rule)
     for sql, wanted in [("INSERT INTO t VALUES (2, 2, '5'), (3, 1, '6')", None), ("UPDATE t SET k = k", None),
-                        (f"INSERT INTO t VALUES (4, 3, '{bad}')", state), ("INSERT INTO t VALUES (4, 4, '-9')", REJECTED),
+                        (f"INSERT INTO t VALUES (4, 3, '{bad}')", state),
+                        ("INSERT INTO t VALUES (4, 4, '-9')", REJECTED),
                         ("UPDATE t SET v = '1' WHERE id = 1", None), (f"UPDATE t SET v = '{bad}' WHERE id = 1", state)]:
         for session in (site.exporter, site.owner):
             error = session.attempt(sql)
@@ -122,7 +124,8 @@ def test_a_commit_waits_for_the_turn_and_then_sees_the_other(site, level, more):
 
 
 def test_a_write_reads_no_table_whole(site):
-    owner = site.enforce(FAMILY + """INSERT INTO parent SELECT generate_series(10, 9999); CREATE INDEX ON child (parent);
+    owner = site.enforce(FAMILY + """INSERT INTO parent SELECT generate_series(10, 9999);
+        CREATE INDEX ON child (parent);
                                      INSERT INTO child SELECT n, n + 99 FROM generate_series(10, 9999) n; ANALYZE""",
                          HAS_PARENT)
     rows_read = """SELECT sum(seq_tup_read + idx_tup_fetch) FROM pg_stat_user_tables WHERE schemaname = 'public'"""

@@ -3,7 +3,6 @@
 #include "catalog/dependencies.h"
 #include "catalog/triggers.h"
 #include "pg/catalog.h"
-#include "pg/citus.h"
 #include "pg/nodes.h"
 
 extern "C" {
