@@ -66,3 +66,30 @@ def test_a_move_to_another_partition_is_an_update(site, rule, verdicts):
                     CREATE TABLE t2 PARTITION OF t DEFAULT; INSERT INTO t VALUES (1, 1), (2, 1)""", rule)
     assert site.agree("UPDATE t SET k = 2", "UPDATE t SET k = 1 WHERE id = 1",
                       "DELETE FROM t WHERE id = 2; INSERT INTO t VALUES (2, 1)") == verdicts
+
+
+def test_a_cascade_from_another_table_is_a_statement_of_its_own(site):
+    site.enforce("""CREATE TABLE batch (id int PRIMARY KEY); CREATE TABLE head (id int PRIMARY KEY, posted bool);
+                    CREATE TABLE line (id int PRIMARY KEY, head int, batch int REFERENCES batch ON DELETE CASCADE);
+                    INSERT INTO batch VALUES (1); INSERT INTO head VALUES (1, false);
+                    INSERT INTO line VALUES (1, 1, 1)""",
+                 "ON DELETE OF line REJECT WHEN EXISTS (SELECT FROM head WHERE id = OLD.head AND posted)")
+    assert site.agree("UPDATE head SET posted = true; DELETE FROM batch", "UPDATE head SET posted = true",
+                      "UPDATE head SET posted = false; DELETE FROM batch") == [REJECTED, None, None]
+    site.owner.run("SELECT icsimp_export.remove()")
+    assert site.owner.value("SELECT count(*) FROM pg_trigger WHERE NOT tgisinternal AND tgname LIKE 'r$%'") == 0
+
+
+def test_a_skipped_update_is_no_move(site):
+    site.enforce("""CREATE TABLE t (k int, v int) PARTITION BY LIST (k); CREATE TABLE t1 PARTITION OF t DEFAULT;
+                    CREATE TRIGGER z BEFORE UPDATE ON t FOR EACH ROW
+                      EXECUTE FUNCTION suppress_redundant_updates_trigger(); INSERT INTO t VALUES (1, 1)""",
+                 "ON DELETE OF t REJECT WHEN OLD.v = 1")
+    assert site.agree("UPDATE t SET v = 1; DELETE FROM t; INSERT INTO t VALUES (2, 2)") == [REJECTED]
+    assert site.owner.attempt("BEGIN ISOLATION LEVEL REPEATABLE READ; TRUNCATE t").pgcode == "0A000"
+
+
+def test_a_wide_row(site):
+    site.enforce(f"CREATE TABLE t ({', '.join(f'c{n} int' for n in range(150))}); INSERT INTO t VALUES (1)",
+                 "ON UPDATE OF t REJECT WHEN OLD IS DISTINCT FROM NEW")
+    assert site.agree("UPDATE t SET c0 = 1", "UPDATE t SET c149 = 1") == [None, REJECTED]

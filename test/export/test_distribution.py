@@ -58,3 +58,8 @@ def test_the_script_needs_citus(site):
     site.create(TABLES)
     site.exporter.declare("r", ORPHANS)
     assert "a database with Citus" in str(site.owner.attempt(site.script("distributed_by => 'tenant_id'")))
+
+
+def test_an_enum_is_no_tenant(site, export):
+    site.exporter.run("CREATE TYPE region AS ENUM ('north'); CREATE TABLE shop (tenant_id region PRIMARY KEY, n int)")
+    assert "has type public.region" in str(export("SELECT FROM shop WHERE n < 0"))

@@ -131,3 +131,10 @@ def test_one_command_exports_from_a_dump(site, tmp_path, rules):
 def test_the_command_names_what_is_wrong(tmp_path, dump, rules, cause):
     result = export_rules(tmp_path, dump, rules)
     assert (result.returncode, result.stdout) == (1, "") and cause in result.stderr
+
+
+def test_a_rule_with_few_objects_is_removed(site):
+    owner = site.enforce("CREATE TABLE t (id int)", "SELECT FROM t WHERE false")
+    owner.run(site.script())
+    owner.run("SELECT icsimp_export.remove()")
+    assert owner.value("SELECT count(*) FROM icsimp_export.icsimp$rules(NULL)") == 0

@@ -139,3 +139,45 @@ def test_a_write_reads_no_table_whole(site):
     owner.run("DELETE FROM parent WHERE id = 10; UPDATE child SET parent = 11 WHERE id = 9999")
     owner.rejects("DELETE FROM parent WHERE id = 500")
     assert read_so_far() - before < 50
+
+
+def test_a_logged_row_is_known_under_any_settings(site):
+    owner = site.enforce("CREATE TABLE stay (id int PRIMARY KEY, room int, at timestamptz)",
+                         "SELECT room FROM stay WHERE at IS NOT NULL GROUP BY room HAVING count(*) > 1")
+    owner.rejects("""SET CONSTRAINTS ALL IMMEDIATE; INSERT INTO stay VALUES (1, 1, now()), (2, 1, now());
+                     SET LOCAL TimeZone = 'Asia/Tokyo'; UPDATE stay SET at = at + '1 hour'""")
+
+
+def test_a_type_with_no_equality(site):
+    site.enforce("""CREATE TABLE doc (id int PRIMARY KEY, body json, at point);
+                    INSERT INTO doc VALUES (1, '{"a": 1}', '(0,0)')""",
+                 "SELECT id FROM doc WHERE body -> 'b' IS NULL AND at <-> '(0,0)' < 1")
+    assert site.agree("UPDATE doc SET body = body", "UPDATE doc SET at = '(0,0.5)'", "UPDATE doc SET at = '(0,5)'",
+                      "INSERT INTO doc VALUES (2, '{}', '(0,0)')") == [None, REJECTED, None, REJECTED]
+
+
+@pytest.mark.parametrize("level", LEVELS[1:])
+def test_truncate_on_an_old_snapshot(site, level):
+    owner = site.enforce(FAMILY + "DELETE FROM child", HAS_PARENT)
+    early = site.session("keeper")
+    early.run(f"BEGIN ISOLATION LEVEL {level}; SELECT")
+    owner.run("INSERT INTO parent VALUES (7); INSERT INTO child VALUES (7, 7)")
+    assert early.attempt("TRUNCATE parent; COMMIT").pgcode == SERIALIZATION_FAILURE
+    early.run("ROLLBACK")
+    early.accepts(f"BEGIN ISOLATION LEVEL {level}; TRUNCATE parent, child; COMMIT")
+
+
+def test_a_rewrite_cannot_hide_a_row_with_no_key(site):
+    owner = site.enforce("CREATE TABLE t (a int); INSERT INTO t VALUES (5), (6); DELETE FROM t WHERE a = 5",
+                         "SELECT a FROM t WHERE a < 0")
+    error = owner.attempt("INSERT INTO t VALUES (-1); SET CONSTRAINTS ALL IMMEDIATE; ALTER TABLE t ADD id serial")
+    assert error.pgcode == "55006"
+
+
+def test_a_wide_key_and_a_column_named_like_a_variable(site):
+    key = ", ".join(f"k{n}" for n in range(32))
+    site.enforce(f"""CREATE TABLE parent ({key.replace(",", " int DEFAULT 1,")} int, tg_relid oid, PRIMARY KEY ({key}));
+                     INSERT INTO parent (k31) VALUES (1);
+                     CREATE TABLE child (parent int); INSERT INTO child VALUES (1)""",
+                 "SELECT FROM child WHERE NOT EXISTS (SELECT FROM parent WHERE k31 = child.parent)")
+    assert site.agree("TRUNCATE parent", "UPDATE parent SET k0 = 2") == [REJECTED, None]

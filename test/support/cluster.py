@@ -195,6 +195,7 @@ class Cluster:
     def run(self, *command: str | Path, check: bool = True, **options: Any) -> subprocess.CompletedProcess[str]:
         """Runs a program, such as pg_dump, against this server and captures its output."""
         options.setdefault("env", self.env)
+        options.setdefault("encoding", "utf-8")
         result = subprocess.run([str(word) for word in command], capture_output=True, text=True, **options)
         if check and result.returncode != 0:
             raise ProgramFailed(f"{result.args} exited with {result.returncode}:\n{result.stdout}{result.stderr}")

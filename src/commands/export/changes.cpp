@@ -24,9 +24,11 @@ CREATE INDEX ON {log} ("#holder", "#step", "#is_moving");
 
 constexpr const char* record_body = R"(
 DECLARE
-  _change {log};
+  _change {log} := $1;
+  {tenant}
 BEGIN
-  _change := ROW(pg_current_xact_id(), {step}() + $1, {arguments});
+  _change."#holder" := pg_current_xact_id();
+  _change."#step" := _change."#step" + {step}();
   {finish_move}
   IF _change."#is_moving" OR {may_reject} THEN
     INSERT INTO {log} VALUES ((_change).*);
@@ -44,6 +46,19 @@ IF NOT _change._has_old THEN
     RETURN false;
   END IF;
 END IF;)";
+
+// An old snapshot lacks some of the rows that go.
+constexpr const char* truncated_rows = R"(
+DECLARE
+  "#table" oid := TG_RELID;
+BEGIN
+  IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+    RAISE {level} USING ERRCODE = 'feature_not_supported', MESSAGE = {message}, HINT = 'Use DELETE.';
+  END IF;
+  PERFORM {record}
+  FROM {table} r WHERE r.tableoid = "#table";
+  RETURN NULL;
+END)";
 
 constexpr const char* change_tests = R"(
 FOR _step IN SELECT DISTINCT "#step" FROM {log} WHERE {is_own} ORDER BY 1 DESC LOOP
@@ -87,7 +102,7 @@ class ChangesWriter {
                         "set_config('icsimp_export.updated', concat(OLD.tableoid, OLD.ctid), true) IS NULL");
     std::vector<std::string> undo;
     for (const ChangeLog& log : exported_.logs) {
-      if (exported_.logs.size() > 1) add_step_trigger(log);
+      if (exported_.logs.size() > 1 || may_move_) add_step_trigger(log);
       if (&log == exported_.logs.data()) continue;
       add_log(exported_, log);
       add_immediate_triggers(exported_, log);
@@ -149,15 +164,11 @@ class ChangesWriter {
 
   void add_record_function() {
     std::vector<std::string> definitions;
-    std::vector<std::string> types{"numeric", "boolean"};
-    std::vector<std::string> arguments{"$2"};
     std::vector<std::string> new_values{"_has_new = true"};
     for (std::size_t i = 0; i < columns_.size(); ++i) {
       const logic::Column& of = columns_[i];
       definitions.push_back(of.sql + " " + type_of(of) +
                             (of.type->collation_sql.empty() ? "" : " COLLATE " + of.type->collation_sql));
-      types.push_back(type_of(of));
-      arguments.push_back("$" + std::to_string(i + 3));
       const bool is_of_new_row =
           i < 2 * width_ ? i >= width_ : i >= transition_.changes->columns.size() && reads_new_row(i);
       if (is_of_new_row) new_values.push_back(of.sql + " = _change." + of.sql);
@@ -178,11 +189,11 @@ class ChangesWriter {
                                                       : ""}}));
     exported_.add_entry_point(
         "record",
-        "(" + exported_.parameters(joined(types, ", ")) + ") RETURNS boolean" +
+        std::string("(record) RETURNS boolean") +
             (is_distributed ? " SET citus.allow_nested_distributed_execution = on" : ""),
         fill(record_body, {{"log", log_},
                            {"step", exported_.shared("step")},
-                           {"arguments", exported_.arguments(joined(arguments, ", "))},
+                           {"tenant", is_distributed ? exported_.parameters() + R"( := _change."#of";)" : ""},
                            {"finish_move", may_move_ ? fill(finish_move, {{"log", log_},
                                                                           {"is_own", exported_.is_own()},
                                                                           {"new_values", joined(new_values, ", ")}})
@@ -212,7 +223,7 @@ class ChangesWriter {
         {Circumstance::has_old, old_row.empty() ? "false" : "true"},
         {Circumstance::has_new, new_row.empty() ? "false" : "true"}};
     std::map<logic::ColumnName, Expr> values;
-    std::vector<std::string> arguments{old_row == "r" ? "0.5" : "0", is_moving};
+    std::vector<std::string> arguments{"NULL::xid8", old_row == "r" ? "0.5" : "0.0", is_moving};
     for (std::size_t i = 0; i < transition_.changes->columns.size(); ++i) {
       const std::string& row = i < width_ ? old_row : new_row;
       Expr value = logic::null_of(columns_[i].type);
@@ -227,7 +238,7 @@ class ChangesWriter {
     for (const Expr& value : session_values_) arguments.push_back(logic::to_sql(logic::substitution(values)(value)));
     if (const logic::Column* tenant = exported_.logs[0].tenant)
       arguments.push_back((old_row.empty() ? new_row : old_row) + "." + tenant->sql);
-    return exported_.name_of("record") + "(" + joined(arguments, ", ") + ")";
+    return exported_.name_of("record") + "(ROW(" + joined(arguments, ", ") + "))";
   }
 
   void add_trigger_named(const std::string& name, const std::string& event, const std::string& condition) {
@@ -253,8 +264,11 @@ class ChangesWriter {
 
   void add_truncate_trigger() {
     const std::string body =
-        fill("BEGIN\n  PERFORM {record}\n  FROM {table} r WHERE r.tableoid = TG_RELID;\n  RETURN NULL;\nEND",
-             {{"record", record_call("r", "", "false")}, {"table", transition_.table->sql}});
+        fill(truncated_rows, {{"record", record_call("r", "", "false")},
+                              {"table", transition_.table->sql},
+                              {"level", exported_.rule.only_warns() ? "WARNING" : "EXCEPTION"},
+                              {"message", logic::quoted_text("constraint \"" + exported_.rule.name +
+                                                             "\" can check TRUNCATE only under READ COMMITTED")}});
     // What depends on the session must be the writer's.
     session_values_.empty()
         ? exported_.add_entry_point("TRUNCATE", "() RETURNS trigger", body)

@@ -85,7 +85,8 @@ END)"},
     {"Queues itself once more, so that it runs at commit, after all row triggers. All writers take the rules in one "
      "order.",
      R"(icsimp$judge() RETURNS trigger LANGUAGE plpgsql
-  SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off)",
+  SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off
+  SET citus.enable_local_execution = on)",
      R"(
 DECLARE
   is_early boolean := pg_trigger_depth() > 1;

@@ -155,7 +155,7 @@ class ComparisonWriter {
     }}(rows.outputs[0].value);
     if (!failing) return "_state := '22000';";
     rows.outputs[0].value =
-        logic::constant(logic::to_sql(exported_.for_tenant()(with_values(identity_)(failing))), failing->type);
+        logic::constant(logic::to_sql(exported_.for_target()(with_values(identity_)(failing))), failing->type);
     return fill(describe_failure, {{"rows", printer_.print(rows, identity_)}});
   }
 

@@ -81,12 +81,18 @@ logic::Query ExportedRule::as_before(logic::Query query) const {
   });
 }
 
-logic::Rewrite ExportedRule::for_tenant() const {
-  return logic::standing_in([this](const logic::TablePtr& table) -> std::string {
+logic::Rewrite ExportedRule::for_target() const {
+  logic::Rewrite rewrite = logic::standing_in([this](const logic::TablePtr& table) -> std::string {
     if (rule.position_of(table) == logs.size() || rule.is_stand_in(table) || !log_of(table).tenant) return "";
     return "(SELECT * FROM " + std::string(table->only ? "ONLY " : "") + table->sql + " r WHERE " +
            log_of(table).is_of_tenant("r") + ")";
   });
+  rewrite.on_expr = [this](const logic::Expr& expr) -> logic::Expr {
+    if (expr->kind != logic::Kind::opaque || expr->snippet.text[0] != "icsimp.image(") return nullptr;
+    return logic::opaque(logic::Snippet().add(shared("image") + "(").add_hole(0).add(")"),
+                         {for_target()(expr->args[0])}, expr->type);
+  };
+  return rewrite;
 }
 
 std::string ExportedRule::is_in_place(const ChangeLog& log, const std::string& shard) const {
@@ -133,6 +139,7 @@ std::string ExportedRule::settings() const {
   const bool has_path = rule.calls_user_code && !rule.declaration.search_path.empty();
   std::string clauses = "SET search_path = pg_catalog, " + (has_path ? rule.declaration.search_path : "pg_temp") +
                         " SET row_security = off SET extra_float_digits = 1";
+  if (is_distributed()) clauses += " SET citus.enable_local_execution = on";
   const auto set = [&](bool is_needed, const std::string& name, const char* otherwise) {
     const auto declared = rule.declaration.settings.find(name);
     if (is_needed)

@@ -39,8 +39,8 @@ class ExportedRule {
 
   [[nodiscard]] bool is_distributed() const { return tenant_type != nullptr; }
   [[nodiscard]] bool is_logged(const logic::TablePtr& table) const { return !is_distributed() || log_of(table).tenant; }
-  // Makes a tree read only the tenant's rows, so that Citus runs it on the shard at hand.
-  [[nodiscard]] logic::Rewrite for_tenant() const;
+  // Makes a tree do without the extension. On Citus it then reads only the tenant's rows, and so the shard at hand.
+  [[nodiscard]] logic::Rewrite for_target() const;
   // A condition for a trigger on a shard. It raises an error if the table has been distributed in another way.
   [[nodiscard]] std::string is_in_place(const ChangeLog& log, const std::string& shard) const;
   // These end a list of parameters or arguments with the tenant, if there is one.

@@ -26,6 +26,7 @@ DECLARE
 BEGIN
   {locks}
   {turns}
+  {places}
   {tests}
   IF _table IS NOT NULL THEN
     IF NOT {may_see}(ARRAY[{tables}]::regclass[]) THEN
@@ -223,6 +224,7 @@ RAISE {level} USING ERRCODE = _rejection.state, MESSAGE = _rejection.message,
            {{"variables", variables},
             {"locks", locks},
             {"turns", turns},
+            {"places", rule.only_warns() ? "" : require_places(exported)},
             {"tests", tests},
             {"may_see", exported.shared("may see")},
             {"tables", joined(names, ", ")},

@@ -21,8 +21,32 @@ WHERE r."#holder" = pg_current_xact_id() AND r."#step" = 0 AND coalesce(r."#coun
 
 constexpr const char* log_entry = R"(
 INSERT INTO {log} AS entry {open}pg_current_xact_id(), {step}, {count},
-  sha256(convert_to(ROW({values})::text, getdatabaseencoding())), {entry}{close}
+  {image}(ROW({values})), {entry}{close}
 ON CONFLICT ({unique}) DO UPDATE SET "#count" = entry."#count" + excluded."#count";)";
+
+// An old snapshot lacks some of the rows that go. Whoever relied on one of those has taken a turn since.
+constexpr const char* truncation = R"(
+DECLARE
+  "#table" oid := TG_RELID;
+BEGIN
+  IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+    PERFORM {take_turns}(turns) FROM {summary};
+  END IF;
+  {entry}
+  {request}
+  RETURN NULL;
+END)";
+
+constexpr const char* places_test = R"(
+IF EXISTS (
+  SELECT FROM {log} gained WHERE {is_own_gain} GROUP BY "#tableoid", "#ctid", "#image"
+  HAVING sum("#count") > 0 AND NOT EXISTS (SELECT FROM {rows} r WHERE r.tableoid = gained."#tableoid" AND r.ctid = gained."#ctid"
+    AND {image}(ROW({values})) = gained."#image")
+) THEN
+  RAISE object_in_use USING MESSAGE = {message}, HINT = 'Commit the writes first.';
+END IF;)";
+
+constexpr std::size_t max_indexed_keys = 16;
 
 std::vector<logic::Column> stored_columns(const ChangeLog& log) {
   std::vector<logic::Column> columns = log.columns;
@@ -41,6 +65,7 @@ std::string values_of(const std::string& row, const std::vector<logic::Column>& 
 Fields fields_of(const ExportedRule& exported, const ChangeLog& log) {
   const logic::Table& table = *log.watched->table;
   Fields fields{{"log", exported.name_of(log.label + " log")},
+                {"image", exported.shared("image")},
                 {"is_own", exported.is_own()},
                 {"is_own_gain", exported.is_own("gained")},
                 {"persistence", log.tenant ? "" : "UNLOGGED "},
@@ -58,7 +83,7 @@ Fields fields_of(const ExportedRule& exported, const ChangeLog& log) {
   }
   std::vector<std::string> equalities;
   for (const logic::Column& of : log.row_name) {
-    fields["unique"] += name_in_log(of) + ", ";
+    if (equalities.size() < max_indexed_keys) fields["unique"] += name_in_log(of) + ", ";
     const auto in = [&](const char* row) { return logic::column(row, name_in_log(of), of.type); };
     const logic::Operator equality = log.has_key ? of.type->equality : logic::Operator{.sql = "="};
     equalities.push_back(logic::to_sql(logic::compare(in("gained"), equality, in("r"))));
@@ -94,11 +119,12 @@ void add_log(ExportedRule& exported, const ChangeLog& log) {
   exported.add(fill("CREATE VIEW {view} AS\n  {query};", {{"view", view}, {"query", query}}));
 
   const std::string part = log.label + " truncate";
-  const std::string own_rows = " FROM " + fields.at("rows") + " r WHERE r.tableoid = TG_RELID";
-  exported.add_entry_point(
-      part, "() RETURNS trigger",
-      fill("BEGIN\n  {entry}\n  {request}\n  RETURN NULL;\nEND",
-           {{"entry", entry_for(exported, log, "r", -1, own_rows)}, {"request", exported.request()}}));
+  const std::string own_rows = " FROM " + fields.at("rows") + R"( r WHERE r.tableoid = "#table")";
+  exported.add_entry_point(part, "() RETURNS trigger",
+                           fill(truncation, {{"take_turns", exported.shared("take turns")},
+                                             {"summary", exported.name_of("summary")},
+                                             {"entry", entry_for(exported, log, "r", -1, own_rows)},
+                                             {"request", exported.request()}}));
   exported.add("CREATE TRIGGER " + exported.local_name(part) + " BEFORE TRUNCATE ON " + log.watched->table->sql +
                " EXECUTE FUNCTION " + exported.name_of(part) + "();");
 }
@@ -177,6 +203,20 @@ logic::Block logged_rows(const ExportedRule& exported, const ChangeLog& log, log
     rows.conditions.push_back(
         logic::opaque(direction == logic::Direction::gained ? "{0} > 0" : "{0} < 0", {own(R"("#count")")}));
   return rows;
+}
+
+std::string require_places(const ExportedRule& exported) {
+  std::vector<std::string> tests;
+  for (const ChangeLog& log : exported.logs) {
+    if (log.has_key || exported.rule.is_stand_in(log.watched->table)) continue;
+    Fields fields = fields_of(exported, log);
+    fields["values"] = values_of("r", stored_columns(log));
+    fields["message"] =
+        logic::quoted_text("constraint \"" + exported.rule.name + "\" cannot check writes to table \"" +
+                           log.watched->table->name + "\", which has no primary key and was rewritten after them");
+    tests.push_back(fill(places_test, fields));
+  }
+  return as_lines(tests);
 }
 
 std::string clear_logs(const ExportedRule& exported) {

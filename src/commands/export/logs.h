@@ -19,6 +19,8 @@ std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log
 
 // This transaction's rows of a log, as the changed row.
 logic::Block logged_rows(const ExportedRule& exported, const ChangeLog& log, logic::Direction direction);
+// Statements that fail if a logged row of a table with no key is no longer where it was stored.
+std::string require_places(const ExportedRule& exported);
 std::string clear_logs(const ExportedRule& exported);
 
 }  // namespace icsimp::commands

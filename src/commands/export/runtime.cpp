@@ -97,6 +97,13 @@ END)"},
 };
 
 const std::vector<SharedFunction> shared_functions{
+    {"Tells values apart exactly, whatever the writer has set.",
+     R"(icsimp$image(value anyelement) RETURNS bytea LANGUAGE plpgsql STABLE STRICT
+  SET TimeZone = 'UTC' SET DateStyle = 'ISO' SET IntervalStyle = 'postgres' SET bytea_output = 'hex' SET lc_monetary = 'C')",
+     R"(
+BEGIN
+  RETURN sha256(convert_to(value::text, getdatabaseencoding()));
+END)"},
     {"Whether an error comes from a row's values.",
      R"(icsimp$is_about_a_row(state text) RETURNS boolean LANGUAGE sql IMMUTABLE)", R"(
 SELECT state = '42601' OR left(state, 2) NOT IN ('08', '25', '3F', '40', '42', '53', '54', '55', '57', '58', 'XX'))"},
@@ -143,6 +150,22 @@ BEGIN
     LOOP
       EXECUTE command;
     END LOOP;
+    -- A statement may also begin at a parent, or at a table whose foreign keys cascade.
+    FOR command IN
+      WITH RECURSIVE origin (id) AS (
+        SELECT tgrelid FROM pg_trigger WHERE starts_with(tgname, exported.prefix) AND tgname ~ '_step$'
+          AND tgfoid = to_regproc({schema_text} || '.icsimp$next_step')
+        UNION SELECT source FROM origin JOIN (
+          SELECT inhrelid, inhparent FROM pg_inherits UNION SELECT conrelid, confrelid FROM pg_constraint
+          WHERE contype = 'f' AND concat(confupdtype, confdeltype) ~ '[cnd]') link (id, source) USING (id))
+      SELECT format('CREATE TRIGGER %I BEFORE INSERT OR UPDATE OR DELETE ON %s WHEN (pg_trigger_depth() = 0) '
+                    'EXECUTE FUNCTION %s.icsimp$next_step()', exported.prefix || 'step', id::regclass, {schema_text})
+      FROM origin JOIN pg_class ON oid = id
+      WHERE pg_has_role(relowner, 'USAGE') AND NOT EXISTS (
+        SELECT FROM pg_trigger WHERE tgrelid = id AND starts_with(tgname, exported.prefix) AND tgname ~ 'step$')
+    LOOP
+      EXECUTE command;
+    END LOOP;
     -- So that no transaction commits on a snapshot from before the load.
     {renewal}
   END LOOP;
@@ -155,7 +178,7 @@ DECLARE
   command text;
 BEGIN
   FOR exported IN SELECT * FROM {schema}.icsimp$rules(name) LOOP
-    FOR command IN
+    FOREACH command IN ARRAY ARRAY(
       SELECT format('DROP TRIGGER IF EXISTS %I ON %s', tgname, tgrelid::regclass)
       FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid JOIN pg_class ON pg_class.oid = tgrelid
       WHERE pronamespace = to_regnamespace({schema_text}) AND starts_with(tgname, exported.prefix) AND tgparentid = 0
@@ -165,7 +188,7 @@ BEGIN
       UNION ALL
       SELECT format('DROP %s IF EXISTS %s CASCADE', CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END, oid::regclass)
       FROM pg_class WHERE relnamespace = to_regnamespace({schema_text}) AND starts_with(relname, exported.prefix)
-        AND relkind IN ('v', 'r')
+        AND relkind IN ('v', 'r'))
     LOOP
       EXECUTE command;
     END LOOP;

@@ -134,7 +134,7 @@ logic::Rewrite TestPrinter::with_care() {
 }
 
 std::string TestPrinter::print(logic::Query query, const Exprs& values) {
-  query = exported_.for_tenant()(with_values(values)(std::move(query)));
+  query = exported_.for_target()(with_values(values)(std::move(query)));
   if (is_careful_) return with_line_breaks(logic::to_sql(with_care()(logic::with_cycles_cut(std::move(query)))));
   if (exported_.rule.tolerates_failures) query = logic::with_cycle_alarms(std::move(query));
   logic::Rewrite lets_errors_happen;
