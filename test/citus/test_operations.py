@@ -91,6 +91,12 @@ def test_a_shard_moves_under_load(fleet, mode):
     assert fleet.verdict("UPDATE team SET budget = 2; UPDATE team SET budget = 1 WHERE tenant_id = 1") == REJECTED
 
 
+def test_a_tenant_gets_a_shard_of_its_own(ready):
+    ready.admin.run("SELECT isolate_tenant_to_new_shard('member', 2, 'CASCADE', shard_transfer_mode => 'block_writes')")
+    ready.owner.run(ready.script())
+    assert_enforced(ready)
+
+
 def test_a_node_joins(new_fleet):
     fleet = new_fleet(workers=1)
     fleet.create(ROWS)

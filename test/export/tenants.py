@@ -22,6 +22,8 @@ RULES = {
     "left join": f"SELECT m.id FROM member m LEFT JOIN team t ON {SAME_TENANT} AND t.id = m.team WHERE t.id IS NULL",
     "full join": f"""SELECT FROM member m FULL JOIN team t ON {SAME_TENANT} AND t.id = m.team
                      WHERE t.id IS NULL OR m.id IS NULL""",
+    "full join and group": """SELECT tenant_id FROM member FULL JOIN team USING (tenant_id, id)
+                              GROUP BY tenant_id HAVING count(*) > 3""",
     "sum": f"""SELECT t.id FROM team t
                WHERE budget < (SELECT sum(pay) FROM member m WHERE {SAME_TENANT} AND team = t.id)""",
     "joined sum": """SELECT t.id FROM team t JOIN (SELECT tenant_id, team AS id, sum(pay) FROM member GROUP BY 1, 2) s

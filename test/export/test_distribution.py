@@ -60,6 +60,26 @@ def test_the_script_needs_citus(site):
     assert "a database with Citus" in str(site.owner.attempt(site.script("distributed_by => 'tenant_id'")))
 
 
-def test_an_enum_is_no_tenant(site, export):
-    site.exporter.run("CREATE TYPE region AS ENUM ('north'); CREATE TABLE shop (tenant_id region PRIMARY KEY, n int)")
+@pytest.mark.parametrize("kind", ["TYPE region AS ENUM ('north')", "DOMAIN region AS int CHECK (VALUE > 0)"])
+def test_a_tenant_needs_a_plain_type(site, export, kind):
+    site.exporter.run(f"CREATE {kind}; CREATE TABLE shop (tenant_id region PRIMARY KEY, n int)")
     assert "has type public.region" in str(export("SELECT FROM shop WHERE n < 0"))
+
+
+@pytest.mark.parametrize("rule", [
+    "SELECT FROM shop GROUP BY {} HAVING count(*) > 1",
+    "SELECT FROM (SELECT count(*) OVER (PARTITION BY {}) FROM shop) s WHERE count > 1",
+    "SELECT FROM (SELECT DISTINCT ON ({0}) n FROM shop ORDER BY {0}, n) s WHERE n > 1",
+    "SELECT {0} FROM shop WHERE n = 1 EXCEPT SELECT {0} FROM shop WHERE n = 2"])
+def test_a_cast_can_merge_tenants(site, export, rule):
+    site.exporter.run("""CREATE EXTENSION citext;
+        CREATE TABLE shop (tenant_id varchar(9), n int, PRIMARY KEY (tenant_id, n));
+        CREATE COLLATION loose (provider = icu, locale = 'und-u-ks-level1', deterministic = false)""")
+    assert export(rule.format("tenant_id::text")) is None
+    for merged in ("tenant_id::citext", "tenant_id::bpchar", "tenant_id COLLATE loose"):
+        assert "could span shards" in str(export(rule.format(merged))), merged
+
+
+def test_either_row_of_a_change_names_the_tenant(export):
+    assert export("""ON INSERT OR DELETE OF member
+        REJECT WHEN EXISTS (SELECT FROM team WHERE tenant_id = coalesce(NEW.tenant_id, OLD.tenant_id))""") is None

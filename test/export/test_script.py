@@ -138,3 +138,13 @@ def test_a_rule_with_few_objects_is_removed(site):
     owner.run(site.script())
     owner.run("SELECT icsimp_export.remove()")
     assert owner.value("SELECT count(*) FROM icsimp_export.icsimp$rules(NULL)") == 0
+
+
+def test_a_prepared_transaction_keeps_its_turn_through_a_crash(site, new_cluster, open_session):
+    tables = "CREATE TABLE parent (id int PRIMARY KEY); CREATE TABLE child (parent int); INSERT INTO parent VALUES (1)"
+    site.enforce(tables, "SELECT FROM child WHERE NOT EXISTS (SELECT FROM parent WHERE id = child.parent)")
+    server = new_cluster()
+    server.psql(f"{tables}; {site.script()} BEGIN; INSERT INTO child VALUES (1); PREPARE TRANSACTION 'held'")
+    server.crash()
+    session = open_session(server.start(), "postgres", lock_timeout="10ms")
+    assert session.attempt("DELETE FROM parent").pgcode == "55P03"

@@ -181,3 +181,13 @@ def test_a_wide_key_and_a_column_named_like_a_variable(site):
                      CREATE TABLE child (parent int); INSERT INTO child VALUES (1)""",
                  "SELECT FROM child WHERE NOT EXISTS (SELECT FROM parent WHERE k31 = child.parent)")
     assert site.agree("TRUNCATE parent", "UPDATE parent SET k0 = 2") == [REJECTED, None]
+
+
+def test_no_rule_is_judged_ahead_of_a_later_write(site):
+    site.exporter.run("CREATE TABLE t (a int)")
+    site.exporter.declare("other", "SELECT FROM t WHERE a > 100")
+    site.owner.run("CREATE TABLE t (a int)")
+    owner = site.enforce("SELECT", "SELECT FROM t WHERE a < 0")
+    story = "INSERT INTO t VALUES (1), (2); " + "SET CONSTRAINTS ALL IMMEDIATE; " * 2 + "SET CONSTRAINTS ALL DEFERRED; "
+    owner.accepts(story + "UPDATE t SET a = 3")
+    owner.rejects(story + "UPDATE t SET a = -3")

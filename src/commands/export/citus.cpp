@@ -98,6 +98,9 @@ BEGIN
   IF is_early OR NOT NEW.is_due THEN
     UPDATE {schema}.icsimp$pending SET is_due = NOT is_early
     WHERE holder = NEW.holder AND tenant {equals} NEW.tenant AND judge = NEW.judge;
+    IF NOT FOUND THEN
+      RAISE object_not_in_prerequisite_state USING MESSAGE = format('Citus does not find the shard of %s', NEW.tenant);
+    END IF;
     RETURN NULL;
   END IF;
   -- This trigger is made anew by rebuild, and when its shard has moved.
@@ -105,7 +108,7 @@ BEGIN
     RAISE serialization_failure USING MESSAGE = 'the snapshot is older than the exported rules on this shard';
   END IF;
   FOR chosen IN WITH taken AS (DELETE FROM {schema}.icsimp$pending
-                               WHERE holder = NEW.holder AND tenant {equals} NEW.tenant RETURNING judge)
+                               WHERE holder = NEW.holder AND tenant {equals} NEW.tenant AND is_due RETURNING judge)
                 SELECT judge FROM taken ORDER BY judge LOOP
     EXECUTE format('SELECT %I.%I($1)', TG_TABLE_SCHEMA, chosen) USING NEW.tenant;
   END LOOP;
@@ -163,8 +166,12 @@ logic::Expr may_add_violation(const catalog::Rule& rule, const ChangeLog& log, l
 
 const Platform& citus() {
   static const Platform platform{
-      citus_preparation, citus_functions, "icsimp$require_shard",
-      " SET citus.enable_unsafe_triggers = on SET citus.multi_shard_modify_mode = sequential", citus_renewal};
+      citus_preparation,
+      citus_functions,
+      "",
+      "icsimp$require_shard",
+      " SET citus.enable_unsafe_triggers = on SET citus.multi_shard_modify_mode = sequential",
+      citus_renewal};
   return platform;
 }
 

@@ -76,10 +76,11 @@ const logic::Table& Distribution::first_table_of(const catalog::Rule& rule) cons
 
 void Distribution::require_local(const catalog::Rule& rule) const {
   const logic::Column& tenant = *tenant_in(first_table_of(rule));
-  const Oid type = pg::call(getBaseType, tenant.type->id);
+  const Oid type = tenant.type->id;
   if (pg::call(get_typtype, type) != TYPTYPE_BASE || OidIsValid(pg::call(get_element_type, type)))
-    refuse_distribution(rule, "column " + tenant.sql + " has type " + tenant.type->sql,
-                        "Nodes can disagree on the shard of an enum, and so of an array, a range or a row.");
+    refuse_distribution(
+        rule, "column " + tenant.sql + " has type " + tenant.type->sql,
+        "Citus cannot be relied on to find the shard of a domain, an enum, an array, a range or a row.");
   logic::Tenancy tenancy{[&](const logic::Table& table) {
                            const bool is_stand_in = rule.transition && &table == rule.transition->changes.get();
                            return is_stand_in ? nullptr : tenant_in(table);

@@ -22,17 +22,22 @@ END IF;
 IF to_regclass({schema_text} || '.icsimp$turns') IS NULL THEN
   -- Writers that could clash update the same row. Unlike a lock, that also stops one whose snapshot is too old.
   CREATE UNLOGGED TABLE {schema}.icsimp$turns (id bigint PRIMARY KEY, holder xid8 NOT NULL) WITH (fillfactor = 50);
-  -- The rules that a transaction has to judge at its end. Like the logs, it is empty once that has committed.
+  -- The rules that a transaction has to judge at its end, and one row with no name that fires the trigger.
+  -- Like the logs, it is empty once that has committed.
   CREATE UNLOGGED TABLE {schema}.icsimp$pending (
     holder xid8, judge name, is_due boolean NOT NULL DEFAULT false, PRIMARY KEY (holder, judge));
   CREATE UNLOGGED SEQUENCE {schema}.icsimp$steps;
+END IF;
+-- A prepared transaction must keep its turns through a crash.
+IF current_setting('max_prepared_transactions') <> '0' THEN
+  ALTER TABLE {schema}.icsimp$turns SET LOGGED;
 END IF;)";
 
 constexpr const char* first_trigger = R"(
 IF NOT EXISTS (SELECT FROM pg_trigger
                WHERE tgrelid = to_regclass({schema_text} || '.icsimp$pending') AND tgname = 'icsimp$judge') THEN
   CREATE CONSTRAINT TRIGGER icsimp$judge AFTER INSERT OR UPDATE ON {schema}.icsimp$pending
-    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION {schema}.icsimp$judge();
+    INITIALLY DEFERRED FOR EACH ROW{judged_rows} EXECUTE FUNCTION {schema}.icsimp$judge();
 END IF;)";
 
 const std::vector<SharedFunction> server_functions{
@@ -52,7 +57,8 @@ END)"},
     {"", R"(icsimp$request(wanted name) RETURNS void LANGUAGE plpgsql)", R"(
 BEGIN
   INSERT INTO {schema}.icsimp$pending
-  SELECT pg_current_xact_id(), wanted WHERE set_config('icsimp_export.rows', 'many', true) IS NOT NULL
+  SELECT pg_current_xact_id(), judge FROM (VALUES (wanted), ('')) rows (judge)
+  WHERE set_config('icsimp_export.rows', 'many', true) IS NOT NULL
   ON CONFLICT DO NOTHING;
 END)"},
     {"Queues itself once more, so that it runs at commit, after all row triggers. All writers take the rules in one "
@@ -72,7 +78,7 @@ BEGIN
     RETURN NULL;
   END IF;
   FOR chosen IN WITH taken AS (DELETE FROM {schema}.icsimp$pending WHERE holder = NEW.holder RETURNING judge)
-                SELECT judge FROM taken ORDER BY judge LOOP
+                SELECT judge FROM taken WHERE judge <> '' ORDER BY judge LOOP
     EXECUTE format('SELECT %I.%I()', TG_TABLE_SCHEMA, chosen);
   END LOOP;
   RETURN NULL;
@@ -183,7 +189,7 @@ BEGIN
       FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid JOIN pg_class ON pg_class.oid = tgrelid
       WHERE pronamespace = to_regnamespace({schema_text}) AND starts_with(tgname, exported.prefix) AND tgparentid = 0
       UNION ALL
-      SELECT format('DROP FUNCTION %s', oid::regprocedure) FROM pg_proc
+      SELECT format('DROP FUNCTION %s CASCADE', oid::regprocedure) FROM pg_proc
       WHERE pronamespace = to_regnamespace({schema_text}) AND starts_with(proname, exported.prefix)
       UNION ALL
       SELECT format('DROP %s IF EXISTS %s CASCADE', CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END, oid::regclass)
@@ -233,7 +239,11 @@ END)"},
 }  // namespace
 
 const Platform& one_server() {
-  static const Platform platform{shared_tables, server_functions, "icsimp$note", "",
+  static const Platform platform{shared_tables,
+                                 server_functions,
+                                 " WHEN (NEW.judge = '')",
+                                 "icsimp$note",
+                                 "",
                                  R"(PERFORM {schema}.icsimp$take_turns(exported.turns);)"};
   return platform;
 }
@@ -241,6 +251,7 @@ const Platform& one_server() {
 std::string shared_objects(const std::string& schema, const Platform& platform, Fields fields) {
   fields.insert({{"schema", pg::quoted(schema)},
                  {"schema_text", logic::quoted_text(pg::quoted(schema))},
+                 {"judged_rows", platform.judged_rows},
                  {"open_function", platform.open_function},
                  {"settings", platform.settings}});
   fields["renewal"] = fill(platform.renewal, fields);

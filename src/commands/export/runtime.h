@@ -15,6 +15,7 @@ struct SharedFunction {
 struct Platform {
   const char* preparation;  // checks the database, and creates the shared tables
   std::vector<SharedFunction> functions;
+  const char* judged_rows;    // a WHEN clause for the trigger on the pending rules
   const char* open_function;  // the one that WHEN clauses call
   const char* settings;       // for functions that run DDL
   const char* renewal;        // fails the transactions whose snapshot is older, after the rule `exported` was rebuilt

@@ -13,6 +13,12 @@ struct Meeting {
   std::string where;
 };
 
+bool is_plain_coalesce(const Expr& value) {
+  const std::vector<std::string>& text = value->snippet.text;
+  return value->kind == Kind::opaque && text.size() > 2 && text.front() == "COALESCE(" && text.back() == ")" &&
+         std::all_of(text.begin() + 1, text.end() - 1, [](const std::string& part) { return part == ", "; });
+}
+
 // What is known of the tenant at one place in a query.
 struct TenantScope {
   std::string origin;  // the table that has settled it. While that is empty, each row may have its own.
@@ -22,13 +28,13 @@ struct TenantScope {
   [[nodiscard]] bool is_settled() const { return !origin.empty(); }
   [[nodiscard]] bool has(const Expr& value) const {
     const Expr& bare = without_relabel(value);
-    return values.contains(bare) || (bare->coalesces && may_have(bare) &&
+    return values.contains(bare) || (is_plain_coalesce(bare) && may_have(bare) &&
                                      std::ranges::any_of(bare->args, [&](const Expr& arg) { return has(arg); }));
   }
   [[nodiscard]] bool may_have(const Expr& value) const {
     const Expr& bare = without_relabel(value);
     return values.contains(bare) || values_or_nulls.contains(bare) ||
-           (bare->coalesces && std::ranges::all_of(bare->args, [&](const Expr& arg) { return may_have(arg); }));
+           (is_plain_coalesce(bare) && std::ranges::all_of(bare->args, [&](const Expr& arg) { return may_have(arg); }));
   }
   [[nodiscard]] bool has_any(const Exprs& candidates) const {
     return std::ranges::any_of(candidates, [&](const Expr& value) { return has(value); });
@@ -93,10 +99,21 @@ class TenantCheck {
     return name;
   }
 
+  // A cast to citext keeps a value, but makes it equal to other tenants'.
+  [[nodiscard]] bool keeps_apart(const Expr& value) const {
+    return value->type->equality.agrees_with(tenancy_.equality);
+  }
+
+  [[nodiscard]] bool names_tenant(const Exprs& keys, const TenantScope& scope) const {
+    return std::ranges::any_of(keys, [&](const Expr& key) { return scope.has(key) && keeps_apart(key); });
+  }
+
   TenantOutputs check_branch(const Query& branch, const Query& whole, const TenantScope& outer) {
     if (!outer.is_settled() && table_in(branch).empty())
       throw Meeting{"the combination of shared rows with " + table_in(whole)};
-    return check(branch, outer);
+    TenantOutputs found = check(branch, outer);
+    std::erase_if(found, [&](std::size_t position) { return !keeps_apart(whole.outputs.at(position).value); });
+    return found;
   }
 
   TenantOutputs check_recursion(const Query& query, const TenantScope& outer) {
@@ -118,15 +135,13 @@ class TenantCheck {
     late.origin = rows.origin;
     for (const Exprs* fixed : {&query.keys, &query.dependents}) {
       for (const Expr& key : *fixed) {
-        if (rows.has(key) && !query.grouping_sets) late.values.insert(without_relabel(key));
+        if (names_tenant({key}, rows) && !query.grouping_sets) late.values.insert(without_relabel(key));
       }
     }
     for_each_late_expr(query, [&](Expr& expr) { check_subqueries(expr, late, rows); });
-    Exprs outputs;
     TenantOutputs found;
-    for (const Output& output : query.outputs) {
-      if (late.has(output.value)) found.insert(outputs.size());
-      outputs.push_back(output.value);
+    for (std::size_t i = 0; i < query.outputs.size(); ++i) {
+      if (names_tenant({query.outputs[i].value}, late)) found.insert(i);
     }
     if (outer.is_settled() || !rows.is_settled()) return found;
 
@@ -136,9 +151,9 @@ class TenantCheck {
     refuse_if(query.grouped && late.values.empty(), "aggregate or GROUP BY");
     for (const Expr& window : windows_of(query)) {
       const auto keys = static_cast<std::ptrdiff_t>(window->window->partition_keys);
-      refuse_if(!late.has_any({window->args.begin(), window->args.begin() + keys}), "window");
+      refuse_if(!names_tenant({window->args.begin(), window->args.begin() + keys}, late), "window");
     }
-    refuse_if(query.distinct_on.empty() ? query.distinct && found.empty() : !late.has_any(query.distinct_on),
+    refuse_if(query.distinct_on.empty() ? query.distinct && found.empty() : !names_tenant(query.distinct_on, late),
               "DISTINCT");
     refuse_if(is_limited(query), "LIMIT or OFFSET");
     return found;
