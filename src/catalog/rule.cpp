@@ -131,8 +131,9 @@ std::size_t Rule::position_of(const logic::TablePtr& table) const {
   return static_cast<std::size_t>(std::ranges::find(tables, table, &WatchedTable::table) - tables.begin());
 }
 
-Rule rule_of_query(Query* query, Declaration declaration, Oid owner) {
+Rule rule_of_query(Query* query, Declaration declaration, Oid owner, Lifetime lifetime) {
   Rule rule;
+  rule.schema.trusts_not_null = lifetime == Lifetime::until_ddl;
   rule.owner = owner;
   rule.declaration = std::move(declaration);
   if (rule.declaration.events) query = with_circumstances_as_parameters(query);
@@ -168,13 +169,13 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner) {
   return rule;
 }
 
-std::optional<Rule> load_rule(Oid view) {
+std::optional<Rule> load_rule(Oid view, Lifetime lifetime) {
   const pg::Scratch scratch;
   // The tables come first: DDL that holds one of them may go on to lock the view.
   for (const Oid relation : relations_read_by(view)) call(LockRelationOid, relation, AccessShareLock);
   std::optional<Declaration> declaration = read_declaration(view);
   if (!declaration) return std::nullopt;
-  Rule rule = rule_of_query(pg::query_of_view(view), std::move(*declaration), pg::owner_of(view));
+  Rule rule = rule_of_query(pg::query_of_view(view), std::move(*declaration), pg::owner_of(view), lifetime);
   rule.view = view;
   rule.name = pg::relation_name(view);
   return rule;

@@ -53,8 +53,12 @@ struct Rule {
   [[nodiscard]] std::size_t position_of(const logic::TablePtr& table) const;
 };
 
+// A rule that will not be compiled again after DDL must not rely on a NOT NULL, which nothing can keep from being
+// dropped.
+enum class Lifetime { until_ddl, beyond_ddl };
+
 // Empty when the relation is gone or is no constraint.
-std::optional<Rule> load_rule(Oid view);
+std::optional<Rule> load_rule(Oid view, Lifetime lifetime = Lifetime::until_ddl);
 
 // Also empty when it does not compile, as after ALTER FUNCTION ... VOLATILE, so that one cannot hide all the others.
 std::optional<Rule> load_rule_if_sound(Oid view);
@@ -63,6 +67,6 @@ std::optional<Rule> load_rule_if_sound(Oid view);
 std::vector<std::string> listed_columns(const std::string& list);
 
 // For a query that need not be stored yet. Errors carry offsets into its text.
-Rule rule_of_query(Query* query, Declaration declaration, Oid owner);
+Rule rule_of_query(Query* query, Declaration declaration, Oid owner, Lifetime lifetime = Lifetime::until_ddl);
 
 }  // namespace icsimp::catalog

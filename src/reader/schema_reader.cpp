@@ -208,11 +208,13 @@ logic::TablePtr SchemaReader::table(Oid id, bool only) {
   for (int i = 0; i < relation->rd_att->natts; ++i) {
     const FormData_pg_attribute* attribute = TupleDescAttr(relation->rd_att, i);
     if (attribute->attisdropped || is_virtual(*attribute)) continue;
+    const bool in_key = bms_is_member(attribute->attnum - FirstLowInvalidHeapAttributeNumber, key);
+    const bool is_trusted = !children_may_differ && (trusts_not_null || (in_key && table.key_is_unique));
     table.columns.push_back({.sql = pg::quoted(NameStr(attribute->attname)),
                              .type = type(attribute->atttypid, attribute->attcollation),
                              .number = attribute->attnum,
-                             .not_null = is_never_null(relation->rd_att, i) && !children_may_differ,
-                             .in_key = bms_is_member(attribute->attnum - FirstLowInvalidHeapAttributeNumber, key)});
+                             .not_null = is_never_null(relation->rd_att, i) && is_trusted,
+                             .in_key = in_key});
   }
   return known = std::make_shared<const logic::Table>(std::move(table));
 }

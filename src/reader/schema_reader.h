@@ -16,6 +16,8 @@ class SchemaReader {
   // For an operator whose left operand has `operand_type`.
   static logic::Operator describe(Oid op, Oid collation, Oid operand_type);
 
+  bool trusts_not_null = true;  // otherwise only that of a primary key
+
   void note_type(Oid id);
   [[nodiscard]] const std::set<Oid>& types_used() const { return types_used_; }
 

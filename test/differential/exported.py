@@ -10,9 +10,16 @@ from differential.episode import Failure, Predict, SetConstraints, Transaction, 
 from differential.grammar.rules import Rule
 from differential.referee import Referee
 
+SWITCH_TRIGGERS = """DO $$ DECLARE own record; BEGIN
+    FOR own IN SELECT tgrelid::regclass, tgname FROM pg_trigger WHERE tgname LIKE 'rule%$%' LOOP
+        EXECUTE format('ALTER TABLE ONLY %s {} TRIGGER %I', own.tgrelid, own.tgname);
+    END LOOP; END $$"""
+
 
 class ExportReferee(Referee):
     def declare(self, rules: Sequence[Rule]) -> None:
+        if any(rule.timing != "deferred" for rule in rules):
+            raise Failure("timing", "an export is always deferred")  # so that shrinking does not choose another
         self.subject.run("DROP SCHEMA IF EXISTS exported CASCADE", quiet=True)
         super().declare(rules)
         export = "DO $$ BEGIN EXECUTE icsimp.export(schema => 'exported'); END $$"
@@ -23,7 +30,7 @@ class ExportReferee(Referee):
                              f"CREATE VIEW {rule.name} AS TABLE exported.{rule.name}")
 
     def for_each_rule(self, function: str) -> None:
-        self.both.run(f"SET session_replication_role = {'replica' if function == 'disable_constraint' else 'origin'}")
+        self.subject.run(SWITCH_TRIGGERS.format(function.removesuffix("_constraint")), quiet=True)
 
     def transaction(self, step: Transaction) -> None:
         super().transaction(replace(step, commit=True))

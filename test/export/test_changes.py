@@ -93,3 +93,40 @@ def test_a_wide_row(site):
     site.enforce(f"CREATE TABLE t ({', '.join(f'c{n} int' for n in range(150))}); INSERT INTO t VALUES (1)",
                  "ON UPDATE OF t REJECT WHEN OLD IS DISTINCT FROM NEW")
     assert site.agree("UPDATE t SET c0 = 1", "UPDATE t SET c149 = 1") == [None, REJECTED]
+
+
+def test_a_function_that_reads_a_table_is_refused(site):
+    site.exporter.run("""CREATE TABLE t (id int);
+        CREATE FUNCTION is_known(int) RETURNS boolean LANGUAGE sql STABLE AS 'SELECT EXISTS (SELECT FROM t WHERE id = $1)'""")
+    site.exporter.declare("r", "ON DELETE OF t REJECT WHEN is_known(OLD.id + 1)")
+    assert "is_known may read a table" in str(site.exporter.attempt("SELECT icsimp.export()"))
+
+
+@pytest.mark.parametrize("condition", [
+    "OLD.locked AND OLD.owner <> current_setting('app.who')::int",
+    "CASE WHEN OLD.locked THEN OLD.owner <> current_setting('app.who')::int END"])
+def test_a_setting_is_read_only_behind_its_guard(site, condition):
+    site.enforce("CREATE TABLE t (owner int, locked boolean); INSERT INTO t VALUES (1, false)",
+                 f"ON UPDATE OF t REJECT WHEN {condition}")
+    assert site.agree("UPDATE t SET locked = true", "SET LOCAL app.who = 2; UPDATE t SET owner = 2",
+                      "SET LOCAL app.who = 1; UPDATE t SET owner = 2") == [None, REJECTED, None]
+
+
+def test_an_error_fails_no_write_in_warn_mode(site):
+    owner = site.enforce("CREATE TABLE t (n int)", "ON INSERT OF t REJECT WHEN 10 / NEW.n > 1", on_violation="warn")
+    assert "could not be checked" in owner.warnings_of("INSERT INTO t VALUES (0)")[0]
+
+
+@pytest.mark.parametrize("writes", [
+    "DELETE FROM head",
+    "DO $$ BEGIN FOR i IN 601..1200 LOOP INSERT INTO head VALUES (i); INSERT INTO line VALUES (i, i); END LOOP; END $$"])
+def test_a_long_log_is_not_read_for_each_row(site, writes):
+    owner = site.enforce("""CREATE TABLE head (id int PRIMARY KEY, posted bool);
+        CREATE TABLE line (id int PRIMARY KEY, head int REFERENCES head ON DELETE CASCADE); CREATE INDEX ON line (head);
+        INSERT INTO head SELECT generate_series(1, 600); INSERT INTO line SELECT id, id FROM head""",
+                         """ON INSERT OR DELETE OF line
+                            REJECT WHEN EXISTS (SELECT FROM head WHERE id IN (OLD.head, NEW.head) AND posted)""")
+    owner.run(writes)
+    owner.run("SELECT pg_stat_force_next_flush()")
+    assert 0 < owner.value("""SELECT (SELECT sum(idx_tup_read) FROM pg_stat_user_indexes WHERE relname LIKE 'r$%')
+                              + (SELECT sum(seq_tup_read) FROM pg_stat_user_tables WHERE relname LIKE 'r$%')""") < 600 * 40

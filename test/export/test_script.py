@@ -148,3 +148,29 @@ def test_a_prepared_transaction_keeps_its_turn_through_a_crash(site, new_cluster
     server.crash()
     session = open_session(server.start(), "postgres", lock_timeout="10ms")
     assert session.attempt("DELETE FROM parent").pgcode == "55P03"
+
+
+@pytest.mark.parametrize("option", ["--create", "--clean", "--schema=public"])
+def test_the_command_takes_other_kinds_of_dump(site, tmp_path, option):
+    site.enforce(FAMILY, HAS_PARENT)
+    site.owner.run("CREATE POLICY own ON child TO clerk USING (true); COMMENT ON POLICY own ON child IS 'mine'")
+    dump = site.target.cluster.run("pg_dump", "--schema-only", option, site.target.name).stdout
+    rules = f"SELECT icsimp.add_constraint('r', $${HAS_PARENT}$$);".encode()
+    result = export_rules(tmp_path, "SET default_tablespace = fast;\n" + dump, rules)
+    assert result.returncode == 0, result.stderr
+    site.owner.run(result.stdout)
+    site.owner.rejects(ORPHAN, "r")
+
+
+def test_it_relies_on_no_not_null_and_keeps_its_keys(site):
+    owner = site.enforce("CREATE TABLE t (id int PRIMARY KEY, n int NOT NULL)", "SELECT id FROM t WHERE n IS NULL")
+    owner.run("ALTER TABLE t ALTER n DROP NOT NULL")
+    owner.rejects("INSERT INTO t VALUES (1, NULL)")
+    assert owner.attempt("ALTER TABLE t DROP CONSTRAINT t_pkey").pgcode == "2BP01"
+
+
+def test_one_rule_in_two_schemas(site):
+    owner = site.enforce(FAMILY, HAS_PARENT)
+    owner.run(site.script("schema => 'other'"))
+    owner.run("SELECT icsimp_export.remove()")
+    owner.rejects(ORPHAN, "r")

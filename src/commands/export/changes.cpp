@@ -71,6 +71,7 @@ FOR _step IN SELECT DISTINCT "#step" FROM {log} WHERE {is_own} ORDER BY 1 DESC L
     EXIT;
   END LOOP;
   EXIT WHEN _table IS NOT NULL;
+  _end := _step;
 END LOOP;)";
 
 class ChangesWriter {
@@ -84,9 +85,12 @@ class ChangesWriter {
         log_(exported.name_of(exported.logs[0].label + " log")),
         alias_(exported.rule.denials[0].cases.from.sources[0].alias),
         columns_(transition_.changes->columns) {
-    conditions_ = logic::Rewrite{.on_expr = [&](const Expr& expr) { return as_at_the_write(expr); }}(
-                      exported.rule.denials[0].cases.from)
-                      .conditions;
+    logic::Exprs conditions = exported.rule.denials[0].cases.from.conditions;
+    const auto rest = std::ranges::find_if_not(conditions, [&](const Expr& test) { return is_of_change(test); });
+    if (const Expr first = logic::all_of({conditions.begin(), rest}); logic::has_node(first, asks_session))
+      conditions.insert(conditions.erase(conditions.begin(), rest), first);
+    const logic::Rewrite lifting{.on_expr = [&](const Expr& expr) { return as_at_the_write(expr); }};
+    for (const Expr& condition : conditions) conditions_.push_back(lifting(condition));
     if (exported.is_distributed()) require_no_session();
     conditions_.insert(conditions_.begin(), is_named_write());
   }
@@ -106,9 +110,10 @@ class ChangesWriter {
       if (&log == exported_.logs.data()) continue;
       add_log(exported_, log);
       add_immediate_triggers(exported_, log);
-      undo.push_back(move_step_to_view(exported_, log, "_step"));
+      undo.push_back(move_step_to_view(exported_, log, "_step", "_end"));
+      index_searched_columns(log);
     }
-    add_judge(exported_, as_lines({"_step numeric;", "_shown record;"}),
+    add_judge(exported_, as_lines({"_step numeric;", "_end numeric := 'Infinity';", "_shown record;"}),
               fill(change_tests, {{"log", log_},
                                   {"is_own", exported_.is_own()},
                                   {"undo", as_lines(undo)},
@@ -144,14 +149,31 @@ class ChangesWriter {
                         "\" for distributed tables: it depends on the writer's session, which a shard does not see");
   }
 
-  // What depends on the session becomes a column of the change.
+  static bool asks_session(const logic::Node& node) { return node.instability && !node.instability->remedy.empty(); }
+
+  [[nodiscard]] bool is_of_change(const Expr& expr) const {
+    return expr->pure && logic::within(logic::free_aliases(expr), {alias_});
+  }
+
+  // What depends on the session becomes a column of the change, together with its guards. A row that moves to another
+  // partition is seen in two halves, so there a guard may read only one of them.
   Expr as_at_the_write(const Expr& expr) {
-    if (!expr->instability || expr->instability->remedy.empty()) return nullptr;
-    if (!expr->pure || !logic::within(logic::free_aliases(expr), {alias_})) {
+    const bool can_guard = expr->kind == logic::Kind::choice || expr->kind == logic::Kind::guarded ||
+                           expr->kind == logic::Kind::all_of || expr->kind == logic::Kind::any_of;
+    const bool is_guard =
+        can_guard && is_of_change(expr) && logic::has_node(expr, asks_session) && !(may_move_ && reads_both_rows(expr));
+    if (!is_guard && !asks_session(*expr)) return nullptr;
+    if (!is_of_change(expr)) {
       throw UserError(sqlstate::feature_not_supported,
                       "cannot export constraint \"" + exported_.rule.name + "\": " + expr->instability->what +
                           " depends on the session, and is given what a subquery reads",
                       "Give it only constants and columns of OLD and NEW.");
+    }
+    if (may_move_ && reads_both_rows(expr)) {
+      throw UserError(sqlstate::feature_not_supported,
+                      "cannot export constraint \"" + exported_.rule.name + "\": " + expr->instability->what +
+                          " is given both OLD and NEW of a partitioned table",
+                      "Give it only one of them.");
     }
     session_values_.push_back(expr);
     columns_.push_back({"_session" + std::to_string(session_values_.size()), expr->type});
@@ -169,13 +191,16 @@ class ChangesWriter {
       const logic::Column& of = columns_[i];
       definitions.push_back(of.sql + " " + type_of(of) +
                             (of.type->collation_sql.empty() ? "" : " COLLATE " + of.type->collation_sql));
-      const bool is_of_new_row =
-          i < 2 * width_ ? i >= width_ : i >= transition_.changes->columns.size() && reads_new_row(i);
+      const bool is_of_new_row = i < 2 * width_
+                                     ? i >= width_
+                                     : i >= transition_.changes->columns.size() &&
+                                           reads_row(session_values_[i - transition_.changes->columns.size()], true);
       if (is_of_new_row) new_values.push_back(of.sql + " = _change." + of.sql);
     }
     logic::Exprs own;
     for (const Expr& condition : conditions_) {
-      if (condition->pure && (!logic::has_node(condition, logic::is_fallible) || exported_.logs.size() == 1))
+      if (condition->pure && (!logic::has_node(condition, logic::is_fallible) ||
+                              (exported_.logs.size() == 1 && !exported_.rule.only_warns())))
         own.push_back(condition);
     }
     const bool is_distributed = exported_.is_distributed();
@@ -204,13 +229,19 @@ class ChangesWriter {
     exported_.add("GRANT EXECUTE ON FUNCTION " + exported_.name_of("record") + " TO PUBLIC;");
   }
 
-  [[nodiscard]] bool reads_new_row(std::size_t column) const {
+  [[nodiscard]] bool reads_row(const Expr& value, bool is_new) const {
     logic::ColumnNames read;
-    logic::collect_columns(session_values_[column - transition_.changes->columns.size()], read);
-    return std::any_of(columns_.begin() + static_cast<std::ptrdiff_t>(width_),
-                       columns_.begin() + static_cast<std::ptrdiff_t>(2 * width_), [&](const logic::Column& of) {
-                         return read.contains({alias_, of.sql});
-                       });
+    logic::collect_columns(value, read);
+    const auto first = columns_.begin() + static_cast<std::ptrdiff_t>(is_new ? width_ : 0);
+    return read.contains(
+               logic::name_of(circumstance(is_new ? Circumstance::has_new : Circumstance::has_old, alias_))) ||
+           std::any_of(first, first + static_cast<std::ptrdiff_t>(width_), [&](const logic::Column& of) {
+             return read.contains({alias_, of.sql});
+           });
+  }
+
+  [[nodiscard]] bool reads_both_rows(const Expr& value) const {
+    return reads_row(value, false) && reads_row(value, true);
   }
 
   // `old_row` and `new_row` are empty where there is none.
@@ -288,6 +319,24 @@ CREATE TRIGGER {truncated} AFTER TRUNCATE ON {table} EXECUTE FUNCTION {next_step
                         {"truncated", exported_.local_name(log.label + " emptied")},
                         {"table", exported_.rule.stored_table(log.watched->table).sql},
                         {"next_step", exported_.shared("next step")}}));
+  }
+
+  void index_searched_columns(const ChangeLog& log) {
+    logic::Aliases own;
+    logic::ColumnNames compared;
+    logic::Visit{.on_expr =
+                     [&](const Expr& expr) {
+                       if (logic::is_link(expr) || expr->list) logic::collect_columns(expr, compared);
+                       return true;
+                     },
+                 .on_source =
+                     [&](const logic::Source& source) {
+                       if (source.table == log.watched->table) own.insert(source.alias);
+                     }}(logic::all_of(conditions_));
+    for (const logic::Column& of : log.columns) {
+      if (std::ranges::any_of(own, [&](const std::string& alias) { return compared.contains({alias, of.sql}); }))
+        exported_.add(index_lost_rows(exported_, log, of));
+    }
   }
 
   std::string rejected() {

@@ -1,5 +1,6 @@
 #include "commands/export/export.h"
 
+#include "catalog/hidden_reads.h"
 #include "catalog/triggers.h"
 #include "commands/declare/declare.h"
 #include "commands/export/changes.h"
@@ -48,6 +49,11 @@ constexpr const char* script_heading = R"(
 -- It is one statement, so it takes effect as a whole.)";
 
 void warn_of_shortfalls(const catalog::Rule& rule) {
+  if (rule.reads_whole_rows) {
+    pg::report(WARNING, {.sqlstate = "01000",
+                         .message = "constraint \"" + rule.name + "\" reads whole rows",
+                         .hint = "Export it again whenever one of its tables gets a column."});
+  }
   std::set<std::string> obstacles;
   for (const logic::Denial& denial : rule.denials) {
     for (const logic::UpdatePattern& pattern : denial.patterns) obstacles.insert(pattern.obstacle);
@@ -59,11 +65,32 @@ void warn_of_shortfalls(const catalog::Rule& rule) {
   }
 }
 
+// The extension calls such a function in the state before the statement, which a script cannot do.
+void judge_hidden_reads(const catalog::Rule& rule) {
+  const reader::BodyContents bodies = catalog::bodies_in_conditions(rule);
+  if (!rule.transition || bodies.readers.empty()) return catalog::warn_of_hidden_reads(rule, bodies);
+  throw UserError(sqlstate::feature_not_supported,
+                  "cannot export constraint \"" + rule.name + "\": function " +
+                      pg::quoted(pg::call(get_func_name, bodies.readers[0].function)) + " may read a table",
+                  "Move the function's query into the rule, or into a view that the rule reads.");
+}
+
+// A view that groups by a primary key needs it, so the key cannot be missing or be dropped unnoticed.
+void pin_key(ExportedRule& exported, const logic::Table& table, const std::string& label) {
+  std::vector<std::string> key;
+  for (const logic::Column& of : table.columns) {
+    if (of.in_key) key.push_back(of.sql);
+  }
+  exported.add(fill("CREATE VIEW {view} AS SELECT ctid IS NULL AS unused FROM {table} GROUP BY {key};",
+                    {{"view", exported.name_of(label + " key")}, {"table", table.sql}, {"key", joined(key, ", ")}}));
+}
+
 std::string objects_of(const catalog::Rule& rule, const std::string& schema, const Distribution* distribution) {
   if (pg::call(get_rel_persistence, rule.view) == RELPERSISTENCE_TEMP)
     throw UserError(sqlstate::feature_not_supported,
                     "cannot export constraint \"" + rule.name + "\", which is on temporary tables");
   if (distribution) distribution->require_local(rule);
+  judge_hidden_reads(rule);
   warn_of_shortfalls(rule);
   ExportedRule exported(rule, schema, distribution);
   std::vector<std::string> families;
@@ -85,6 +112,7 @@ CREATE VIEW {summary} AS SELECT {name}::text AS rule, ARRAY[{families}]::regclas
                      {"families", joined(families, ", ")},
                      {"turns", all_turns(exported)}}));
   for (const ChangeLog& log : exported.logs) {
+    if (log.has_key) pin_key(exported, *log.watched->table, log.label);
     if (distribution) add_refusals(exported, log);
   }
   if (rule.transition) {
@@ -103,13 +131,13 @@ CREATE VIEW {summary} AS SELECT {name}::text AS rule, ARRAY[{families}]::regclas
 std::map<std::string, catalog::Rule> rules_to_export(const std::optional<std::string>& name) {
   std::map<std::string, catalog::Rule> rules;
   for (const Oid view : name ? std::vector{find_constraint(*name)} : catalog::all_constraints()) {
-    std::optional<catalog::Rule> rule = catalog::load_rule(view);
+    const std::optional<catalog::Rule> rule = catalog::load_rule(view);
     if (!rule) continue;
     const std::string own_name = rule->name;
     if (!name && catalog::coverage_of(*rule) != catalog::Coverage::enforced) {
       pg::report(WARNING,
                  {.sqlstate = "01000", .message = "constraint \"" + own_name + "\" is not enabled, and is left out"});
-    } else if (!rules.emplace(own_name, std::move(*rule)).second) {
+    } else if (!rules.emplace(own_name, catalog::load_rule(view, catalog::Lifetime::beyond_ddl).value()).second) {
       throw UserError(sqlstate::duplicate_object, "two constraints are named \"" + own_name + "\"",
                       "Export each by its name, into a schema of its own.");
     }

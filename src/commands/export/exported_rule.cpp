@@ -27,6 +27,11 @@ std::string label_for(const std::string& name, bool is_taken, const std::string&
          std::to_string(stable_hash(name + distinction) | 1ULL << 63U).substr(2, hash_digits);
 }
 
+// Rules of one name in two schemas may have triggers on one table.
+std::string prefix_label(const std::string& rule, const std::string& schema) {
+  return label_for(rule, rule == "icsimp" || schema != "icsimp_export", schema);
+}
+
 ChangeLog log_for(const catalog::WatchedTable& watched, std::string label) {
   const logic::Table& table = *watched.table;
   ChangeLog log{&watched, std::move(label), {}, {}, table.key_is_unique};
@@ -56,7 +61,7 @@ std::string ChangeLog::is_of_tenant(const std::string& row) const {
 }
 
 ExportedRule::ExportedRule(const catalog::Rule& compiled, const std::string& schema, const Distribution* distribution)
-    : rule(compiled), schema_(pg::quoted(schema)), prefix_(label_for(rule.name, rule.name == "icsimp") + "$") {
+    : rule(compiled), schema_(pg::quoted(schema)), prefix_(prefix_label(rule.name, schema) + "$") {
   for (const catalog::WatchedTable& watched : rule.tables) {
     const std::string name = rule.is_stand_in(watched.table) ? "changes" : pg::relation_name(watched.table->id);
     const bool is_taken = std::ranges::count(logs, label_for(name, false), &ChangeLog::label) > 0;

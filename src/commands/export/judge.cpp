@@ -45,6 +45,13 @@ BEGIN
   {clear}
 END)";
 
+constexpr const char* tests_that_only_warn = R"(
+BEGIN
+  {tests}
+EXCEPTION WHEN OTHERS THEN
+  RAISE WARNING USING MESSAGE = {message};
+END;)";
+
 constexpr const char* tests_with_care = R"(
 BEGIN
   {quick}
@@ -225,7 +232,10 @@ RAISE {level} USING ERRCODE = _rejection.state, MESSAGE = _rejection.message,
             {"locks", locks},
             {"turns", turns},
             {"places", rule.only_warns() ? "" : require_places(exported)},
-            {"tests", tests},
+            {"tests", rule.only_warns()
+                          ? fill(tests_that_only_warn,
+                                 {{"tests", tests}, {"message", logic::quoted_text(subject + " could not be checked")}})
+                          : tests},
             {"may_see", exported.shared("may see")},
             {"tables", joined(names, ", ")},
             {"undisclosed", logic::quoted_text(subject + " could not be evaluated")},

@@ -1,6 +1,7 @@
 #include "commands/export/logs.h"
 
 #include "logic/emit/print_sql.h"
+#include "logic/shapes/rows.h"
 
 namespace icsimp::commands {
 namespace {
@@ -15,7 +16,8 @@ constexpr const char* state_before = R"(
 SELECT {columns}
 FROM (SELECT pg_current_xact_id() AS "#holder", 0::numeric AS "#step", NULL::integer AS "#count"{stored} FROM {rows} r{of_tenant}
       UNION ALL SELECT "#holder", "#step", "#count"{logged} FROM {log}{logged_of_tenant}) r
-WHERE r."#holder" = pg_current_xact_id() AND r."#step" = 0 AND coalesce(r."#count" < 0, NOT EXISTS (
+WHERE (r."#holder" = pg_current_xact_id() AND r."#step" = 0){not_by_index} AND coalesce(r."#count", -1) < 0
+  AND coalesce(r."#count" < 0, NOT EXISTS (
   SELECT FROM {log} gained
   WHERE {is_own_gain} AND gained."#step" = 0 AND gained."#count" > 0 AND {is_same_row})))";
 
@@ -71,7 +73,8 @@ Fields fields_of(const ExportedRule& exported, const ChangeLog& log) {
                 {"persistence", log.tenant ? "" : "UNLOGGED "},
                 {"tenant_column", log.tenant ? ", r." + log.tenant->sql + R"( AS "#of")" : ""},
                 {"of_tenant", log.tenant ? " WHERE " + log.is_of_tenant("r") : ""},
-                {"logged_of_tenant", log.tenant ? " WHERE " + exported.is_own() : ""},
+                {"logged_of_tenant",
+                 log.tenant ? R"( WHERE "#of" )" + log.tenant->type->equality.sql + " " + tenant_variable : ""},
                 {"of", log.tenant ? R"(, "#of")" : ""},
                 {"rows", (table.only ? "ONLY " : "") + table.sql},
                 {"columns", values_of("r", log.columns)},
@@ -109,8 +112,10 @@ std::string entry_for(const ExportedRule& exported, const ChangeLog& log, const 
 }  // namespace
 
 void add_log(ExportedRule& exported, const ChangeLog& log) {
-  const Fields fields = fields_of(exported, log);
+  Fields fields = fields_of(exported, log);
   exported.add(as_lines({fill(log_table, fields), distribute_log(exported, log)}));
+  // The planner takes a log for empty, and would read all of a transaction's rows where index_lost_rows serves better.
+  fields["not_by_index"] = exported.rule.transition ? " IS TRUE" : "";
   const std::string query = fill(state_before, fields);
   const std::string view = exported.name_of(log.label + " before");
   // Citus finds a query's shard only if the tenant is named at each table, which a view cannot do.
@@ -130,12 +135,14 @@ void add_log(ExportedRule& exported, const ChangeLog& log) {
 }
 
 std::string logging_body(const ExportedRule& exported, const ChangeLog& log, const std::string& shortcut) {
+  const logic::Table& table = *log.watched->table;
   return fill(R"(
 DECLARE
   _old ALIAS FOR OLD;
   _new ALIAS FOR NEW;
   {tenant}
 BEGIN
+  {skip_children}
   {shortcut}
   IF TG_OP <> 'INSERT' THEN
     {lost}
@@ -150,6 +157,9 @@ END)",
                                            log.tenant->sql + ");"
                                      : ""},
                {"shortcut", log.tenant ? "PERFORM " + exported.is_in_place(log, "TG_RELID") + ";" : shortcut},
+               {"skip_children", table.only && !log.tenant ? "IF TG_RELID <> " + logic::quoted_text(table.sql) +
+                                                                 "::regclass THEN RETURN NULL; END IF;"
+                                                           : ""},
                {"lost", entry_for(exported, log, "_old", -1)},
                {"gained", entry_for(exported, log, "_new", 1)},
                {"request", exported.request()}});
@@ -183,11 +193,13 @@ std::string update_filter(const ChangeLog& log) {
   return "record_image_ne(ROW(" + values_of("OLD", log.columns) + "), ROW(" + values_of("NEW", log.columns) + "))";
 }
 
-std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log, const std::string& step) {
+std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log, const std::string& step,
+                              const std::string& end) {
   Fields fields = fields_of(exported, log);
+  fields["end"] = end;
   fields["step"] = step;
   return fill(R"(
-WITH moved AS (DELETE FROM {log} WHERE {is_own} AND "#step" >= {step} RETURNING *)
+WITH moved AS (DELETE FROM {log} WHERE {is_own} AND "#step" >= {step} AND "#step" < {end} RETURNING *)
 INSERT INTO {log} AS entry
 SELECT DISTINCT ON ("#image") "#holder", 0, sum("#count") OVER (PARTITION BY "#image"), "#image"{logged}{of} FROM moved
 ON CONFLICT ({unique}) DO UPDATE SET "#count" = entry."#count" + excluded."#count";)",
@@ -203,6 +215,14 @@ logic::Block logged_rows(const ExportedRule& exported, const ChangeLog& log, log
     rows.conditions.push_back(
         logic::opaque(direction == logic::Direction::gained ? "{0} > 0" : "{0} < 0", {own(R"("#count")")}));
   return rows;
+}
+
+std::string index_lost_rows(const ExportedRule& exported, const ChangeLog& log, const logic::Column& of) {
+  // A B-tree refuses long values.
+  const bool is_short = of.type->width > 0;
+  if (is_short ? !of.type->is_ordered() : of.type->equality.hash_family == 0) return "";
+  return "CREATE INDEX ON " + exported.name_of(log.label + " log") + (is_short ? " (" : " USING hash (") + of.sql +
+         R"() WHERE coalesce("#count", -1) < 0;)";
 }
 
 std::string require_places(const ExportedRule& exported) {

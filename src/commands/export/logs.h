@@ -15,7 +15,10 @@ void add_immediate_triggers(ExportedRule& exported, const ChangeLog& log);
 std::string distribute_log(const ExportedRule& exported, const ChangeLog& log);
 // For a WHEN clause. Empty if every update matters.
 std::string update_filter(const ChangeLog& log);
-std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log, const std::string& step);
+std::string move_step_to_view(const ExportedRule& exported, const ChangeLog& log, const std::string& step,
+                              const std::string& end);
+// So that the view can be searched by this column, however long the log is.
+std::string index_lost_rows(const ExportedRule& exported, const ChangeLog& log, const logic::Column& of);
 
 // This transaction's rows of a log, as the changed row.
 logic::Block logged_rows(const ExportedRule& exported, const ChangeLog& log, logic::Direction direction);

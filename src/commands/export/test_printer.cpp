@@ -22,8 +22,8 @@ EXCEPTION WHEN OTHERS THEN
   RAISE;
 END)";
 
-// Calls `replace` on what `root` reads from outside itself.
-Expr with_inputs(const Expr& root, const Exprs& group_keys, const std::function<Expr(const Expr&)>& replace) {
+// Calls `replace` on what `root` reads from outside itself. That may enter a subquery, which moves the lists of keys.
+Expr with_inputs(const Expr& root, Exprs group_keys, const std::function<Expr(const Expr&)>& replace) {
   const logic::Aliases outside = logic::free_aliases(root);
   return logic::Rewrite{.on_expr = [&](const Expr& expr) -> Expr {
     const bool is_measure = expr->kind == Kind::aggregate || expr->kind == Kind::window;
