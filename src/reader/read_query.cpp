@@ -102,6 +102,24 @@ void add_dependents(logic::Query& query) {
   for (logic::Expr& condition : query.having) condition = outside_aggregates(condition);
 }
 
+// Children may repeat a table's key, so grouping by a column that is only aggregated would split their rows' group.
+void drop_aggregated_dependents(logic::Query& query) {
+  const logic::Exprs dependents = std::exchange(query.dependents, {});
+  logic::ColumnNames needed;
+  for (const logic::Source* source : logic::leaves_of(query.from)) {
+    if (!source->table || !source->table->key_is_unique) continue;
+    for (const logic::Expr& value : logic::columns_of(*source)) needed.insert(logic::name_of(value));
+  }
+  const logic::Visit outside_aggregates{.on_expr = [&](const logic::Expr& expr) {
+    if (expr->query || expr->kind == logic::Kind::column) logic::collect_columns(expr, needed);
+    return expr->kind != logic::Kind::aggregate &&
+           std::ranges::none_of(query.keys, [&](const logic::Expr& key) { return logic::are_alike(key, expr); });
+  }};
+  logic::for_each_late_expr(query, [&](logic::Expr& expr) { outside_aggregates(expr); });
+  std::ranges::copy_if(dependents, std::back_inserter(query.dependents),
+                       [&](const logic::Expr& value) { return needed.contains(logic::name_of(value)); });
+}
+
 std::string column_list(const List* wanted, const CommonTableExpr* cte, const std::vector<std::string>& names) {
   std::string text;
   for (const String* name : items<String>(wanted)) {
@@ -192,6 +210,7 @@ logic::Query Reader::read_select(Scope& scope) {
     query.distinct_on.push_back(read_expr(call(get_sortgroupclause_expr, clause, given->targetList), scope));
   }
   read_ordering(scope, query);
+  if (!query.dependents.empty()) drop_aggregated_dependents(query);
   expose_computed_values(scope, query.from);
   return query;
 }

@@ -97,7 +97,8 @@ def test_a_wide_row(site):
 
 def test_a_function_that_reads_a_table_is_refused(site):
     site.exporter.run("""CREATE TABLE t (id int);
-        CREATE FUNCTION is_known(int) RETURNS boolean LANGUAGE sql STABLE AS 'SELECT EXISTS (SELECT FROM t WHERE id = $1)'""")
+        CREATE FUNCTION is_known(int) RETURNS boolean LANGUAGE sql STABLE
+          AS 'SELECT EXISTS (SELECT FROM t WHERE id = $1)'""")
     site.exporter.declare("r", "ON DELETE OF t REJECT WHEN is_known(OLD.id + 1)")
     assert "is_known may read a table" in str(site.exporter.attempt("SELECT icsimp.export()"))
 
@@ -119,7 +120,8 @@ def test_an_error_fails_no_write_in_warn_mode(site):
 
 @pytest.mark.parametrize("writes", [
     "DELETE FROM head",
-    "DO $$ BEGIN FOR i IN 601..1200 LOOP INSERT INTO head VALUES (i); INSERT INTO line VALUES (i, i); END LOOP; END $$"])
+    """DO $$ BEGIN FOR i IN 601..1200 LOOP
+       INSERT INTO head VALUES (i); INSERT INTO line VALUES (i, i); END LOOP; END $$"""])
 def test_a_long_log_is_not_read_for_each_row(site, writes):
     owner = site.enforce("""CREATE TABLE head (id int PRIMARY KEY, posted bool);
         CREATE TABLE line (id int PRIMARY KEY, head int REFERENCES head ON DELETE CASCADE); CREATE INDEX ON line (head);
@@ -128,5 +130,6 @@ def test_a_long_log_is_not_read_for_each_row(site, writes):
                             REJECT WHEN EXISTS (SELECT FROM head WHERE id IN (OLD.head, NEW.head) AND posted)""")
     owner.run(writes)
     owner.run("SELECT pg_stat_force_next_flush()")
-    assert 0 < owner.value("""SELECT (SELECT sum(idx_tup_read) FROM pg_stat_user_indexes WHERE relname LIKE 'r$%')
-                              + (SELECT sum(seq_tup_read) FROM pg_stat_user_tables WHERE relname LIKE 'r$%')""") < 600 * 40
+    rows_read = owner.value("""SELECT (SELECT sum(idx_tup_read) FROM pg_stat_user_indexes WHERE relname LIKE 'r$%')
+                              + (SELECT sum(seq_tup_read) FROM pg_stat_user_tables WHERE relname LIKE 'r$%')""")
+    assert 0 < rows_read < 600 * 40

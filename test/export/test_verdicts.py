@@ -15,7 +15,8 @@ HAS_PARENT = "SELECT id, parent FROM child c WHERE NOT EXISTS (SELECT FROM paren
 
 def test_random_rules_agree_with_brute_force(db):
     with contextlib.closing(Campaign(db.cluster, db.name, ExportAuthor)) as campaign:
-        assert [str(finding) for seed in [*range(0, 100, 4), 107, 109, 128, 249] if (finding := campaign.run(seed))] == []
+        seeds = [*range(0, 100, 4), 107, 109, 128, 249]
+        assert [str(finding) for seed in seeds if (finding := campaign.run(seed))] == []
         assert campaign.tally["verdict", "REJECT", "dirty"] > 50 and campaign.tally["repair", ] > 20
 
 

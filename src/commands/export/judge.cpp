@@ -118,8 +118,7 @@ class Search {
     if (std::ranges::none_of(denial.patterns, [&](const auto& of) { return exported_.is_logged(of.table); })) return "";
     const Comparison comparison(exported_, printer_, denial, site, "compare " + std::to_string(++denials_) + manner());
     std::vector<std::string> patterns;
-    for (std::size_t i = 0; i < denial.patterns.size(); ++i) {
-      const logic::UpdatePattern& pattern = denial.patterns[i];
+    for (const logic::UpdatePattern& pattern : denial.patterns) {
       if (!exported_.is_logged(pattern.table)) continue;
       if (site && !site->is_cycle && pattern.atom.empty() && !printer_.is_careful()) continue;
       patterns.push_back("_table := " + logic::quoted_text(pattern.table->sql) + ";");

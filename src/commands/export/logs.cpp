@@ -60,6 +60,7 @@ std::string name_in_log(const logic::Column& of) { return of.number == 0 ? "\"#"
 
 std::string values_of(const std::string& row, const std::vector<logic::Column>& columns) {
   std::vector<std::string> values;
+  values.reserve(columns.size());
   for (const logic::Column& of : columns) values.push_back(row + "." + of.sql);
   return joined(values, ", ");
 }
