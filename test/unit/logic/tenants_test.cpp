@@ -38,8 +38,8 @@ TEST_F(Tenants, SharedRowsHaveNoTenantToLookIn) {
 }
 
 TEST_F(Tenants, AGroupMustBeOfOneTenant) {
-  EXPECT_EQ(meeting_in("SELECT tenant FROM a GROUP BY tenant, x HAVING count(*) > 1"), "");
-  EXPECT_EQ(meeting_in("SELECT x FROM a GROUP BY x HAVING count(*) > 1"), "the aggregate or GROUP BY over a");
+  EXPECT_EQ(meeting_in("SELECT a.tenant FROM a GROUP BY a.tenant, a.x HAVING count(*) > 1"), "");
+  EXPECT_EQ(meeting_in("SELECT a.x FROM a GROUP BY a.x HAVING count(*) > 1"), "the aggregate or GROUP BY over a");
 }
 
 }  // namespace
