@@ -3,7 +3,8 @@
 
 export PG_CONFIG
 JOBS ?= $(shell nproc)
-PYTHON ?= /usr/bin/python3
+# Not ?=, because PGXS sets it, to nothing where the server has no PL/Python. Choose another on make's command line.
+PYTHON = /usr/bin/python3
 # Flags for a sub-make that runs in parallel, unless the caller has chosen -j.
 IN_PARALLEL = --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
