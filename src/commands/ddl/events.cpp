@@ -202,7 +202,19 @@ void follow_totals(const Touched& done, Node* statement) {
   follow_totals_through(statement);
 }
 
+// The server reports a new formula only as a change of the column, and a virtual column's rewrites no table.
+void touch_tables_with_new_formula([[maybe_unused]] const Node* statement) {
+#if PG_VERSION_NUM >= 180000
+  if (!IsA(statement, AlterTableStmt)) return;
+  const auto* alter = castNode(AlterTableStmt, statement);
+  const Oid table = has_command(alter, {AT_SetExpression}) ? pg::find_relation(alter->relation) : InvalidOid;
+  if (!OidIsValid(table)) return;
+  for (const Oid member : pg::family_of(table, NoLock)) touched.relations.insert(member);
+#endif
+}
+
 void after_ddl(Node* statement) {
+  touch_tables_with_new_formula(statement);
   const Touched done = std::exchange(touched, {});
   auto* const alter = IsA(statement, AlterTableStmt) ? castNode(AlterTableStmt, statement) : nullptr;
   for (const Oid table : done.shrunk) refuse_unchecked_loss(table);
