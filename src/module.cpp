@@ -4,6 +4,7 @@
 #include "commands/survey/survey.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/log/options.h"
+#include "enforce/log/pauses.h"
 #include "enforce/monitor/usage.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/hooks.h"
@@ -24,6 +25,15 @@ constexpr std::array<config_enum_entry, 4> post_test_choices{{{"auto", enforce::
                                                               {"full", enforce::choose_full, false},
                                                               {nullptr, 0, false}}};
 
+constexpr std::array<config_enum_entry, 8> pause_points{{{"never", enforce::never, false},
+                                                         {"tables_locked", enforce::tables_locked, false},
+                                                         {"locked", enforce::locked, false},
+                                                         {"snapshot_taken", enforce::snapshot_taken, false},
+                                                         {"validated", enforce::validated, false},
+                                                         {"stored", enforce::stored, false},
+                                                         {"visible", enforce::visible, false},
+                                                         {nullptr, 0, false}}};
+
 void define_settings() {
   DefineCustomEnumVariable("icsimp.post_test", "Chooses between simplified tests and the full comparison.",
                            "For diagnosis. The verdict is the same.", &enforce::post_test_choice,
@@ -32,6 +42,10 @@ void define_settings() {
   DefineCustomBoolVariable("icsimp.direct_probes", "Lets simple tests read indexes without the executor.",
                            "For diagnosis. The verdict is the same.", &enforce::use_direct_probes, true, PGC_SUSET,
                            GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
+  DefineCustomEnumVariable("icsimp.pause_at", "Holds the session at a point of its commit.",
+                           "For tests. It waits while another session holds the advisory lock on its process id.",
+                           &enforce::pause_point, enforce::never, pause_points.data(), PGC_SUSET, GUC_NOT_IN_SAMPLE,
+                           nullptr, nullptr, nullptr);
   DefineCustomBoolVariable("icsimp.track_statistics", "Counts and times the checks of each constraint.",
                            "For icsimp.stat_constraints and EXPLAIN ANALYZE.", &enforce::tracks_usage, true, PGC_SUSET,
                            GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);

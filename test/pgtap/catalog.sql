@@ -2,7 +2,7 @@
 BEGIN;
 \ir helpers.psql
 
-SELECT is((SELECT extversion FROM pg_extension WHERE extname = 'icsimp'), '1.1', 'the version');
+SELECT is((SELECT extversion FROM pg_extension WHERE extname = 'icsimp'), '1.2', 'the version');
 SELECT has_view('icsimp', 'constraints', 'the constraints view');
 
 SELECT ok(EXISTS (SELECT FROM pg_proc WHERE pronamespace = 'icsimp'::regnamespace AND proname = name

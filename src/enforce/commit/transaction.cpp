@@ -6,6 +6,7 @@
 #include "enforce/commit/vouching.h"
 #include "enforce/judge/conversion.h"
 #include "enforce/judge/rejection.h"
+#include "enforce/log/pauses.h"
 #include "enforce/monitor/leniency.h"
 #include "enforce/monitor/warnings.h"
 #include "enforce/probe/program_cache.h"
@@ -56,8 +57,10 @@ bool validate_with(Locks which) {
   for (const auto& tracker : trackers) {
     if (tracker->has_work()) tracker->request_locks(locks, which);
   }
+  pause_at(tables_locked);
   locks.acquire();
   pg::call(AcceptInvalidationMessages);
+  pause_at(locked);
   const bool is_done = std::ranges::all_of(
       trackers, [&](const auto& tracker) { return !tracker->has_work() || tracker->validate_at_commit(locks, which); });
   if (!is_done) locks.release();
@@ -73,7 +76,9 @@ void validate_all() {
     const StatementClock clock;
     if (has_pending_totals()) lock_for_totals(is_preparing);
     if (!validate_with(Locks::all_but_partitions)) validate_with(Locks::all);
+    pause_at(validated);
     if (has_pending_totals()) store_totals();
+    pause_at(stored);
     pg::call(PopActiveSnapshot);
   }
   trackers.clear();
@@ -90,6 +95,7 @@ bool validate_before_commit(XactEvent event) {
 
 void on_transaction_event(XactEvent event, void* /*argument*/) {
   if (validate_before_commit(event) || event == XACT_EVENT_PARALLEL_PRE_COMMIT) return;
+  if (event == XACT_EVENT_COMMIT) pg::entry([] { pause_at(visible); });
   trackers.clear();
   known_modes.clear();
   modes_may_differ = is_committing = false;

@@ -6,6 +6,7 @@
 #include "enforce/judge/rejection.h"
 #include "enforce/judge/transitions.h"
 #include "enforce/log/options.h"
+#include "enforce/log/pauses.h"
 #include "enforce/log/sorted_rows.h"
 #include "logic/emit/describe.h"
 #include "pg/transaction_ids.h"
@@ -288,6 +289,7 @@ Verdict judge(Program& program, const Stretch& stretch) {
   if (program.rule.tolerates_failures || program.rule.calls_user_code || !stretch.unchecked.empty())
     verdict.horizon = 0;
   const States states{push_state(latest, stretch.start), push_state(latest, stretch.end)};
+  pause_at(snapshot_taken);
   TestRun run(program);
   run.run([&] {
     // Failures come first, because a row that fails may seem to violate the rule too.
