@@ -58,6 +58,8 @@ class Tracker {
   [[nodiscard]] bool needs_old_state() const;
   // The same for a change to `table` that no row trigger sees, and that joins the pending work.
   void keep_baseline(CommandId start, Oid table);
+  // For a change that had begun before its copy was made.
+  void replace_baseline(BaselinePtr copy) { progress_.baseline = std::move(copy); }
   // Around a statement of that kind whose violations are to be tolerated. `statement` is any address that names it.
   void begin_unchecked(const void* statement);
   void end_unchecked(const void* statement);
