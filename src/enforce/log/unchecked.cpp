@@ -3,6 +3,9 @@
 namespace icsimp::enforce {
 namespace {
 
+// Each span costs two queries.
+constexpr std::size_t max_separate_spans = 64;
+
 // In order, since statements start in the order of their commands.
 CommandSpans spans;
 
@@ -10,10 +13,20 @@ auto first_that_ends_after(CommandId command) {
   return std::ranges::upper_bound(spans, command, {}, &CommandSpan::end);
 }
 
+CommandSpans with_neighbours_joined(const CommandSpans& separate) {
+  CommandSpans joined;
+  for (const CommandSpan span : separate) {
+    if (joined.empty() || joined.back().end < span.start) joined.push_back(span);
+    joined.back().end = span.end;
+  }
+  return joined;
+}
+
 }  // namespace
 
-void note_unchecked(CommandId command) {
-  if (spans.empty() || spans.back().end < command) spans.push_back({command, command});
+void note_unchecked(CommandId command, bool is_nested) {
+  if (spans.empty() || spans.back().end < command || (spans.back().end == command && !is_nested))
+    spans.push_back({command, command});
   spans.back().end = std::max(spans.back().end, command + 1);
 }
 
@@ -34,7 +47,7 @@ CommandSpans unchecked_spans(CommandSpan within, const std::set<CommandId>& chec
     }
     if (start < end) found.push_back({start, end});
   }
-  return found;
+  return found.size() > max_separate_spans ? with_neighbours_joined(found) : found;
 }
 
 }  // namespace icsimp::enforce

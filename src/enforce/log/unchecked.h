@@ -12,11 +12,13 @@ struct CommandSpan {
 };
 using CommandSpans = std::vector<CommandSpan>;
 
-void note_unchecked(CommandId command);
+// A nested command belongs to the statement before it.
+void note_unchecked(CommandId command, bool is_nested);
 bool is_noted_unchecked(CommandId command);
 void forget_unchecked();
 
-// Those `within` a span, less the ones that were `checked` after all.
+// Those `within` a span, less the ones that were `checked` after all. Each statement has a span of its own,
+// since one may bring back what another removed. Where there are many, neighbours are joined, which only excuses less.
 CommandSpans unchecked_spans(CommandSpan within, const std::set<CommandId>& checked);
 
 }  // namespace icsimp::enforce

@@ -90,7 +90,8 @@ bool close_statement(const void* identity) {
 
 void open_write(const void* identity, CommandId start) {
   open_statement(identity, start);
-  if (!catalog::is_evaluating_rule() && may_write_unchecked(is_nested_write())) note_unchecked(start);
+  if (!catalog::is_evaluating_rule() && may_write_unchecked(is_nested_write()))
+    note_unchecked(start, is_nested_write());
 }
 
 void adopt_running_statements() {
