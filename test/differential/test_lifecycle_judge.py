@@ -63,3 +63,12 @@ def test_a_key_identifies_if_it_lasts(keys, verdict):
     for key in keys[1:]:
         reach(transaction, state(ORPHAN._replace(id=5), key=key))
     assert transaction.on_commit() == {"orphan": verdict}
+
+
+@pytest.mark.parametrize("updated, verdict", [(ORPHAN._replace(qty=1), REJECT), (ORPHAN._replace(ref=1), ACCEPT)])
+def test_a_change_begins_with_a_write_that_the_rule_can_see(updated, verdict):
+    transaction = begin("deferred", state(CUSTOMER, ORPHAN))
+    reach(transaction, state(CUSTOMER, updated))
+    reach(transaction, state(CUSTOMER), checked=False)
+    reach(transaction, state(CUSTOMER, ORPHAN))
+    assert transaction.on_commit() == {"orphan": verdict}

@@ -2,6 +2,7 @@
 
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
+#include "commands/ddl/securing.h"
 #include "commands/ddl/statement.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/monitor/warnings.h"
@@ -120,6 +121,23 @@ void check_detaching(Node* statement, Oid parent, const PartitionCmd* command) {
   }
 }
 
+bool adds_primary_key(const AlterTableCmd* command) {
+  const auto is_key = [](const Constraint* constraint) { return constraint->contype == CONSTR_PRIMARY; };
+  if (command->subtype == AT_AddColumn)
+    return std::ranges::any_of(pg::items<Constraint>(castNode(ColumnDef, command->def)->constraints), is_key);
+  return command->subtype == AT_AddConstraint && is_key(castNode(Constraint, command->def));
+}
+
+// A deferred change is compared with the state before the key, in which the key's columns identified nothing.
+void check_new_key(Node* statement, Oid table) {
+  if (!OidIsValid(table) || enforce::is_whole_transaction(CMDTAG_ALTER_TABLE) || !pg::has_pages(table)) return;
+  for (const Oid member : pg::family_of(table, NoLock)) {
+    judge_afterwards(statement, member, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
+      return watched.table->id == member && !rule.transition && enforce::is_deferred(rule);
+    });
+  }
+}
+
 void check_altering(AlterTableStmt* statement) {
   Node* node = pg::as_node(statement);
   const auto lock_table = [&] {
@@ -144,6 +162,9 @@ void check_altering(AlterTableStmt* statement) {
     } else if (command->subtype == AT_DropInherit) {
       prepare_to_leave(find_owned(statement->relation));
       check_leaving(node, lock_table());
+    } else if (adds_primary_key(command)) {
+      wait_for_turns(node);
+      check_new_key(node, lock_table());
     }
   }
 }

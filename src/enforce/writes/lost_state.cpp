@@ -4,6 +4,7 @@
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
 #include "enforce/commit/transaction.h"
+#include "enforce/judge/copies.h"
 #include "enforce/monitor/warnings.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/changed_rows.h"
@@ -12,8 +13,10 @@
 #include "enforce/writes/totals_upkeep.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
+#include "pg/subtransaction.h"
 
 extern "C" {
+#include <access/heapam.h>
 #include <commands/trigger.h>
 }
 
@@ -81,13 +84,7 @@ void refuse_freezing_into_subquery(Tracker& tracker, Oid table) {
                                   "Leave FREEZE out."));
 }
 
-}  // namespace
-
-void before_copy(const CopyStmt* statement) {
-  if (!freezes_rows(reinterpret_cast<const Node*>(statement))) return;
-  const Oid table = pg::find_relation(statement->relation);
-  // FREEZE needs a table that this transaction has created or truncated, and so holds exclusively.
-  if (!OidIsValid(table) || !pg::holds({table, AccessExclusiveLock})) return;
+void before_freezing(Oid table) {
   for (const Oid view : catalog::constraints_on(table)) {
     Tracker* tracker = tracker_of(view);
     if (!tracker) continue;
@@ -99,6 +96,55 @@ void before_copy(const CopyStmt* statement) {
     } else {
       tracker->secure();
     }
+  }
+}
+
+// A frozen row keeps the number of the command that stored it.
+std::vector<ItemPointerData> rows_frozen_by(Relation table, CommandId command) {
+  std::vector<ItemPointerData> rows;
+  TableScanDesc scan = call(table_beginscan, table, SnapshotSelf, 0, nullptr);
+  while (HeapTuple row = call(heap_getnext, scan, ForwardScanDirection)) {
+    if (HeapTupleHeaderXminFrozen(row->t_data) && HeapTupleHeaderGetRawCommandId(row->t_data) == command)
+      rows.push_back(row->t_self);
+  }
+  call(table_endscan, scan);
+  return rows;
+}
+
+// Every snapshot shows frozen rows. So an earlier command deletes them, in a subtransaction that is undone.
+BaselinePtr copy_before_freeze(Program& program, Relation table, std::span<ItemPointerData> frozen, CommandId start) {
+  BaselinePtr copy;
+  const std::optional<pg::Error> error = pg::in_subtransaction(pg::Outcome::undo, [&] {
+    TM_FailureData failure{};
+    for (ItemPointerData& row : frozen)
+      call(heap_delete, table, &row, start - 1, InvalidSnapshot, true, &failure, false);
+    copy = copy_tolerated(program, {.start = start});
+  });
+  if (error) throw pg::Error(*error);
+  return copy;
+}
+
+}  // namespace
+
+void before_copy(const CopyStmt* statement) {
+  if (!freezes_rows(reinterpret_cast<const Node*>(statement))) return;
+  const Oid table = pg::find_relation(statement->relation);
+  // FREEZE needs a table that this transaction has created or truncated, and so holds exclusively.
+  if (OidIsValid(table) && pg::holds({table, AccessExclusiveLock})) before_freezing(table);
+}
+
+void catch_up_with_freeze(Relation table) {
+  const pg::Scratch scratch;
+  const CommandId start = running_write().start;
+  std::vector<ItemPointerData> frozen = rows_frozen_by(table, start);
+  before_freezing(RelationGetRelid(table));
+  for (const Oid view : catalog::constraints_on(RelationGetRelid(table))) {
+    Tracker* tracker = existing_tracker_of(view);
+    if (!tracker || !tracker->has_baseline()) continue;
+    tracker->check([&] {
+      if (Program* program = tracker->locked_program())
+        tracker->replace_baseline(copy_before_freeze(*program, table, frozen, start));
+    });
   }
 }
 

@@ -5,6 +5,7 @@
 #include "enforce/probe/program_cache.h"
 #include "enforce/totals/pending_totals.h"
 #include "enforce/writes/changed_rows.h"
+#include "enforce/writes/lost_state.h"
 #include "enforce/writes/row_pre_test.h"
 #include "enforce/writes/running_writes.h"
 #include "enforce/writes/statements.h"
@@ -34,6 +35,7 @@ struct Watch {
 // `read` gives the old or the new row, with at least so many columns.
 template <typename Read>
 void log_change(const Watch& watch, bool has_old, bool has_new, const Read& read) {
+  if (claim_unprepared_freeze()) catch_up_with_freeze(watch.relation);
   Tracker* tracker = tracker_of(watch.view);
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program && watch.keeps_totals) lose_totals(watch.view);
@@ -45,7 +47,7 @@ void log_change(const Watch& watch, bool has_old, bool has_new, const Read& read
     const Row old_row = has_old ? read(false, width) : Row{};
     const Row new_row = has_new ? read(true, width) : Row{};
     if (program->rule.transition && feed.table == 0 && !watch.keeps_totals) {
-      note_writer(program->rule, watch.statement_memory);
+      note_writer(watch.statement_memory);
       log_changed_row(*tracker, feed, old_row, new_row);
       continue;
     }
@@ -56,7 +58,7 @@ void log_change(const Watch& watch, bool has_old, bool has_new, const Read& read
       if (has_new) count_in_totals(*program, feed, new_row, 1);
       continue;
     }
-    note_writer(program->rule, watch.statement_memory);
+    note_writer(watch.statement_memory);
     tracker->open(start_of_change());
     const catalog::WatchedTable& watched = program->rule.tables[feed.table];
     if (program->rule.has_pre_tests()) tracker->note_pre_test(match_with_pre_test(*program, feed, old_row, new_row));

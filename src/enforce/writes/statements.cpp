@@ -3,7 +3,6 @@
 #include "catalog/evaluation.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/commit/vouching.h"
-#include "enforce/monitor/warnings.h"
 #include "enforce/writes/running_writes.h"
 #include "pg/nodes.h"
 
@@ -131,12 +130,11 @@ bool is_whole_transaction(CommandTag statement) {
 
 RunningWrite running_write() { return {open_statements.back().identity, open_statements.back().start}; }
 
-void note_writer(const catalog::Rule& rule, MemoryContext statement_memory) {
-  if (unprepared_freeze) {
-    refuse(rule, UserError(sqlstate::not_in_prerequisite_state,
-                           "cannot check a COPY FREEZE that was running before icsimp was loaded",
-                           "Run the transaction again."));
-  }
+bool claim_unprepared_freeze() {
+  return unprepared_freeze && !is_nested_write() && std::exchange(unprepared_freeze, nullptr);
+}
+
+void note_writer(MemoryContext statement_memory) {
   if (!open_statements.empty()) return;
   close_when_freed(statement_memory);
   open_statement(statement_memory, start_of_change());

@@ -49,7 +49,7 @@ def from_first_checked_write(rule: Rule, moments: Sequence[Moment]) -> Sequence[
     def is_checked_write(before: Moment, after: Moment) -> bool:
         if after.unchecked or after.only_switches_triggers:
             return False
-        return after.ddl or any(before.state.rows_of(root) != after.state.rows_of(root) for root in rule.roots)
+        return after.ddl or rule.input(before.state) != rule.input(after.state)
 
     while len(moments) > 1 and not is_checked_write(moments[0], moments[1]):
         moments = moments[1:]

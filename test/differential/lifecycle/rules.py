@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Callable, Iterable, Mapping
@@ -144,6 +145,7 @@ def correlated_quota(p: Parts) -> Shape:
 
 
 ON_ONE_TABLE = (single_row, missing_value, duplicate_pairs, duplicate_groups, quota)
+GROUPED = (duplicate_groups, quota, outer_join_quota)
 SHAPES = {single_row: 2, missing_value: 1, duplicate_pairs: 2, duplicate_groups: 1, quota: 1,
           not_exists: 3, anti_join: 1, not_in: 3, join: 1, outer_join_quota: 2, correlated_quota: 1}
 
@@ -172,6 +174,17 @@ class Rule:
         """For the tally."""
         return [("shape", self.shape.__name__), ("timing", self.timing),
                 *(("function", name) for name in self.functions)]
+
+    def input(self, state: State) -> list[tuple[object, ...]]:
+        """The rows of its tables, with only the columns that it tests or that identify a violation."""
+        clauses = self.definition.split(" FROM ", 1)[1]
+        a, b = self.parts.a, self.parts.a if self.shape in ON_ONE_TABLE else self.parts.b
+        read: list[tuple[object, ...]] = []
+        for alias, source, identifies in ("a", a, self.shape not in GROUPED), ("b", b, self.shape is join):
+            key = state.tables[source.root].key if identifies else ()
+            columns = ["tag", "table", *re.findall(rf"\b{alias}\.(\w+)", clauses), *key]
+            read += [tuple(getattr(row, name) for name in columns) for row in state.rows_of(source.root, source.only)]
+        return read
 
     def cases(self, state: State, keys: Keys) -> Cases:
         return Counter(self.shape(self.parts)[1](self.parts.a.rows(state, keys), self.parts.b.rows(state, keys)))
