@@ -117,6 +117,7 @@ bool selects_anonymous_field(Node* node, void* context) {
 void Reader::check_volatility(Node* scalar, logic::Node& node) {
   const Volatility volatility = volatility_of(scalar);
   calls_user_code_ = calls_user_code_ || volatility.calls_user_code;
+  reads_settings_ = reads_settings_ || volatility.reads_settings;
   node.may_be_redefined = volatility.may_be_redefined;
   node.instability = volatility.instability;
   if (!volatility.is_volatile) return;

@@ -65,6 +65,7 @@ struct Findings {
   bool in_aggregate = false;
   bool calls_user_code = false;
   bool reads_definitions = false;
+  bool reads_settings = false;
 
   void note(Dependence found, Oid in) {
     if (found <= dependence) return;
@@ -101,12 +102,26 @@ bool note_function(Oid function, void* context) {
   return false;
 }
 
+// Such as AT TIME ZONE, whose abbreviations are a setting.
+bool takes_zone_name(const FuncExpr* function) {
+  bool has_text = false;
+  bool has_zone = function->funcresulttype == TIMESTAMPTZOID;
+  for (int i = 0; i < list_length(function->args); ++i) {
+    const Oid type = exprType(static_cast<Node*>(list_nth(function->args, i)));
+    has_text |= type == TEXTOID;
+    has_zone |= type == TIMESTAMPTZOID || type == TIMETZOID;
+  }
+  return has_text && has_zone;
+}
+
 bool inspect(Node* node, Findings* findings) {
   if (!node) return false;
   findings->current = node;
   check_functions_in_node(node, note_function, findings);
   if (IsA(node, SQLValueFunction))
     findings->note(exprType(node) == NAMEOID ? Dependence::session : Dependence::clock_or_settings, InvalidOid);
+  // XML holds intervals and money as the settings print them.
+  findings->reads_settings |= IsA(node, XmlExpr) || (IsA(node, FuncExpr) && takes_zone_name(castNode(FuncExpr, node)));
   if (IsA(node, CoerceToDomain)) findings->calls_user_code = true;
   if (IsA(node, Const) || IsA(node, Param) || IsA(node, FuncExpr) || IsA(node, RowExpr) || IsA(node, FieldSelect)) {
     const Oid type = exprType(node);
@@ -139,6 +154,7 @@ Volatility volatility_of(Node* expr) {
   pg::call(inspect, expr, &findings);
   Volatility result{.instability = nullptr,
                     .calls_user_code = findings.calls_user_code,
+                    .reads_settings = findings.reads_settings,
                     .may_be_redefined = findings.calls_user_code || findings.reads_definitions};
   const Findings written = findings;
   if (findings.culprit && !findings.in_aggregate) {

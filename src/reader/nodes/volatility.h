@@ -10,6 +10,7 @@ struct Volatility {
   std::shared_ptr<const logic::Instability> instability;  // null when IMMUTABLE
   bool is_volatile = false;
   bool calls_user_code = false;
+  bool reads_settings = false;    // although it may be marked IMMUTABLE
   bool may_be_redefined = false;  // also by a new field of a row type, or a text search configuration
 };
 
