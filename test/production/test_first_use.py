@@ -70,3 +70,14 @@ def test_frozen_rows_do_not_pass_for_old_ones(family, session):
     first = session()
     first.rejects(load)
     first.rejects(load)
+
+
+@pytest.mark.parametrize("modes", ["SELECT", "SET CONSTRAINTS ALL DEFERRED", "SET CONSTRAINTS ALL IMMEDIATE"])
+def test_a_restricted_operation_may_write(admin, session, timing, modes):
+    admin.run("""CREATE TABLE item (price int); CREATE TABLE wanted AS SELECT 1 AS price;
+                 CREATE FUNCTION fill() RETURNS int LANGUAGE sql AS
+                     'INSERT INTO public.item TABLE public.wanted RETURNING 1';
+                 CREATE MATERIALIZED VIEW filled AS SELECT fill() WITH NO DATA""")
+    admin.declare("no_negative", "SELECT price FROM item WHERE price < 0", timing)
+    session().accepts(f"{modes}; REFRESH MATERIALIZED VIEW filled")
+    session().rejects(f"{modes}; UPDATE wanted SET price = -1; REFRESH MATERIALIZED VIEW filled")
