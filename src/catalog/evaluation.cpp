@@ -41,12 +41,11 @@ void with_test_settings(const Rule& rule, const std::function<void()>& action) {
                         {"array_nulls", "on"},
                         declared("DateStyle", "ISO, MDY"),
                         declared("IntervalStyle", "postgres")};
-  if (rule.depends_on_settings || !rule.declaration.settings.empty()) settings.push_back(declared("TimeZone", "UTC"));
-  // A restored database may lack a locale, which must not stop a rule that has no use for it.
-  if (rule.depends_on_settings) {
-    settings.insert(settings.end(), {declared("timezone_abbreviations", "Default"), declared("lc_monetary", "C"),
-                                     declared("lc_numeric", "C"), declared("lc_time", "C"),
-                                     declared("default_text_search_config", "pg_catalog.simple")});
+  if (rule.depends_on_settings || !rule.declaration.settings.empty()) {
+    settings.insert(settings.end(),
+                    {declared("TimeZone", "UTC"), declared("timezone_abbreviations", "Default"),
+                     declared("lc_monetary", "C"), declared("lc_numeric", "C"), declared("lc_time", "C"),
+                     declared("default_text_search_config", "pg_catalog.simple")});
   }
   pg::with_settings(settings, action);
 }

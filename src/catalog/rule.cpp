@@ -138,6 +138,10 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner, Lifetime li
   rule.declaration = std::move(declaration);
   if (rule.declaration.events) query = with_circumstances_as_parameters(query);
   const logic::Declared declared = find_declared(rule.declaration, distinct_names(query));
+  // A restored database may lack a locale, which must not stop a rule that has no use for it.
+  const std::map<std::string, std::string> settings = rule.declaration.settings;
+  std::erase_if(rule.declaration.settings,
+                [](const auto& setting) { return !pg::can_set(setting.first.c_str(), setting.second.c_str()); });
   // Reading may evaluate constant expressions, and those may call the owner's functions.
   rule.calls_user_code = true;
   as_owner(rule, [&] {
@@ -158,10 +162,13 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner, Lifetime li
       rule.denials = logic::compile_rule(read, rule.declaration.assertion, reader::server_oracle(), declared);
     }
     rule.calls_user_code = reader.calls_user_code();
+    rule.depends_on_settings = reader.reads_settings();
   });
-  rule.depends_on_settings = std::ranges::any_of(rule.denials, [](const logic::Denial& denial) {
+  const bool is_unstable = std::ranges::any_of(rule.denials, [](const logic::Denial& denial) {
     return logic::has_node(denial.cases, &logic::Node::is_unstable);
   });
+  if (is_unstable) rule.declaration.settings = settings;
+  rule.depends_on_settings |= is_unstable;
   watch_tables(rule);
   watch_failures(rule);
   watch_totals(rule);

@@ -34,6 +34,13 @@ void with_settings(const Settings& settings, const std::function<void()>& action
   call(AtEOXact_GUC, false, level);
 }
 
+bool can_set(const char* name, const char* value) {
+  return call([&] {
+    return strcmp(GetConfigOption(name, false, false), value) == 0 ||
+           set_config_option(name, value, PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, false, DEBUG5, false) != 0;
+  });
+}
+
 void with_plain_syntax(const std::function<void()>& action) {
   static const Settings plain{{"search_path", "pg_catalog, pg_temp"},
                               {"standard_conforming_strings", "on"},

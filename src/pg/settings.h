@@ -8,6 +8,7 @@ namespace icsimp::pg {
 using Settings = std::vector<std::pair<const char*, const char*>>;
 
 void with_settings(const Settings& settings, const std::function<void()>& action);
+bool can_set(const char* name, const char* value);
 
 // Under these, SQL text that is printed and parsed again keeps its meaning, whatever the session has set.
 void with_plain_syntax(const std::function<void()>& action);

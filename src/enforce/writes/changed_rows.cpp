@@ -31,19 +31,6 @@ struct Departure {
 };
 auto& departures = *new std::vector<Departure*>;
 
-// Reading them takes longer than logging a row.
-Datum settings_of_command() {
-  static auto& known = *new std::string;
-  static std::pair<TransactionId, CommandId> known_for;
-  const std::pair command(GetTopTransactionIdIfAny(), GetCurrentCommandId(false));
-  if (known_for != command || !TransactionIdIsValid(command.first)) {
-    const char* settings = DatumGetPointer(catalog::custom_settings());
-    known.assign(settings, VARSIZE(settings));
-    known_for = command;
-  }
-  return PointerGetDatum(known.data());
-}
-
 // The feed has the columns of the old row, and then the same again for the new one.
 void fill_half(Feed& feed, bool is_new, Row stored) {
   const std::size_t width = feed.columns.size() / 2;
@@ -63,7 +50,7 @@ void fill_circumstances(Feed& feed, const logic::Transition& transition, bool ha
   set(feed, Circumstance::command, ObjectIdGetDatum(start_of_change()));
   set(feed, Circumstance::writer, ObjectIdGetDatum(GetUserId()));
   set(feed, Circumstance::session_user, ObjectIdGetDatum(GetSessionUserId()));
-  set(feed, Circumstance::settings, transition.depends_on_session ? settings_of_command() : 0);
+  set(feed, Circumstance::settings, transition.depends_on_session ? catalog::custom_settings() : 0);
   feed.buffer.nulls()[feed.columns.size() + static_cast<std::size_t>(Circumstance::settings)] =
       !transition.depends_on_session;
   set(feed, Circumstance::has_old, BoolGetDatum(has_old));
