@@ -272,3 +272,17 @@ def test_new_heir_reaches_connections_that_cached_the_rule(admin, session):
     admin.rejects("INSERT INTO event VALUES (6, 1, 'c')")
     session().run("CREATE TABLE newborn () INHERITS (event)")
     admin.rejects("INSERT INTO newborn VALUES (6, 1, 'a')")
+
+
+@pytest.mark.parametrize("table", ["listed", "listed_all"])
+def test_a_row_that_leaves_a_partition_is_lost_to_its_rule(admin, timing, table):
+    admin.run("""CREATE TABLE item (state text, price int) PARTITION BY LIST (state);
+                 CREATE TABLE listed PARTITION OF item FOR VALUES IN ('listed') PARTITION BY LIST (price);
+                 CREATE TABLE listed_all PARTITION OF listed DEFAULT; CREATE TABLE retired PARTITION OF item DEFAULT;
+                 CREATE TABLE offer (price int); INSERT INTO item VALUES ('listed', 5), ('listed', 6);
+                 INSERT INTO offer VALUES (6)""")
+    admin.declare("priced", f"SELECT price FROM {table} WHERE price <= 0", timing)
+    admin.declare("offered", f"SELECT FROM offer WHERE price NOT IN (SELECT price FROM {table})", timing)
+    admin.accepts("UPDATE item SET state = 'retired', price = 0 WHERE price = 5")
+    admin.rejects("UPDATE item SET state = 'listed' WHERE price = 0", "priced")
+    admin.rejects("UPDATE item SET state = 'retired' WHERE price = 6", "offered")

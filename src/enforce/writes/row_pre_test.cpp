@@ -78,6 +78,21 @@ bool is_part_of_move(Oid view, const TriggerData& event) {
   return moved;
 }
 
+// The row may then leave one of the rule's tables or enter another, which is no update of either.
+bool moves_among_tables(const catalog::Rule& rule, const TriggerData& event) {
+  const auto is_partition = [](const catalog::WatchedTable& watched) {
+    return call(get_rel_relispartition, watched.table->id);
+  };
+  return event.tg_relation->rd_rel->relispartition && std::ranges::any_of(rule.tables, is_partition) && call([&] {
+           EState* state = CreateExecutorState();
+           ResultRelInfo* target = makeNode(ResultRelInfo);
+           InitResultRelInfo(target, event.tg_relation, 0, nullptr, 0);
+           const bool stays = ExecPartitionCheck(target, event.tg_newslot, state, false);
+           FreeExecutorState(state);
+           return !stays;
+         });
+}
+
 bool has_later_trigger(const TriggerData& event, int operation) {
   const Oid table = RelationGetRelid(event.tg_relation);
   for (int i = 0; i < event.tg_relation->trigdesc->numtriggers; ++i) {
@@ -147,7 +162,9 @@ bool test_row(Tracker& tracker, const TriggerData& event, Locks which) {
                : Row{};
   };
   const Row new_row = new_row_for(feed);
-  if (has_new && has_old && !changes_feed(feed, relation->rd_att, old_row, new_row)) return true;
+  if (has_new && has_old &&
+      (!changes_feed(feed, relation->rd_att, old_row, new_row) || moves_among_tables(program->rule, event)))
+    return true;
 
   const RowBuffer parameters = parameters_of(event, feed, old_row, new_row);
   const auto parameters_for = [&](const catalog::WatchedTable& watched) {
