@@ -156,7 +156,7 @@ void store_declaration(Oid view, const Declaration& declaration) {
   if (declaration.summarize) sql += ", 'summarize', 'true'";
   for (const auto& [setting, value] : declaration.settings)
     sql += ", " + pg::literal(setting) + ", " + pg::literal(value);
-  pg::run_statement(sql + ")");
+  pg::create_trigger(sql + ")");
 }
 
 void remove_declaration(Oid view) {

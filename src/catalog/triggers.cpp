@@ -388,7 +388,7 @@ void install_triggers(const Rule& rule, bool switch_on) {
   // The caller's rights were checked on the tables that the rule names. Their children may have other owners.
   pg::as_role(BOOTSTRAP_SUPERUSERID, [&] {
     pg::with_plain_syntax([&] {
-      for (const WantedTrigger& trigger : merged(missing)) pg::run_statement(creation_sql(rule, trigger));
+      for (const WantedTrigger& trigger : merged(missing)) pg::create_trigger(creation_sql(rule, trigger));
     });
   });
   for (const auto& [key, trigger] : missing) {

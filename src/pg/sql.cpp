@@ -3,9 +3,11 @@
 #include "pg/memory.h"
 
 extern "C" {
+#include <commands/trigger.h>
 #include <executor/spi.h>
 #include <funcapi.h>
 #include <mb/pg_wchar.h>
+#include <parser/parser.h>
 }
 
 namespace icsimp::pg {
@@ -65,11 +67,12 @@ void ResultSet::add(const std::vector<Value>& row) {
   call(tuplestore_putvalues, result_->setResult, result_->setDesc, values.data(), nulls.data());
 }
 
-void run_statement(const std::string& sql) {
+void create_trigger(const std::string& sql) {
   call([&] {
-    SPI_connect();
-    if (SPI_execute(sql.c_str(), false, 0) < 0) elog(ERROR, "could not run: %s", sql.c_str());
-    SPI_finish();
+    const auto* parsed = linitial_node(RawStmt, raw_parser(sql.c_str(), RAW_PARSE_DEFAULT));
+    CreateTrigger(castNode(CreateTrigStmt, parsed->stmt), sql.c_str(), InvalidOid, InvalidOid, InvalidOid, InvalidOid,
+                  InvalidOid, InvalidOid, nullptr, false, false);
+    CommandCounterIncrement();
   });
 }
 

@@ -23,7 +23,8 @@ class ResultSet {
   ReturnSetInfo* result_;
 };
 
-void run_statement(const std::string& sql);
+// Fires no event trigger. One would run with the caller's borrowed rights, while a rule lacks some of its triggers.
+void create_trigger(const std::string& sql);
 void run_query(const std::string& sql, const std::function<void(const std::vector<Value>&)>& each);
 
 std::size_t byte_offset(const std::string& text, int characters);
