@@ -7,32 +7,22 @@ extern "C" {
 #include <storage/proc.h>
 #include <storage/procarray.h>
 #include <storage/sinvaladt.h>
+#include <utils/timeout.h>
 #include <utils/timestamp.h>
 }
 
+// A process looks for a deadlock once, when it has waited for deadlock_timeout, and is the victim if it finds one. So
+// a writer is spared if no cycle exists at that moment, or if this process has found it first.
 namespace icsimp::pg {
 namespace {
 
-// Under enough traffic, giving way could go on for ever.
-constexpr int max_polite_attempts = 10;
+// Among long transactions, giving way could go on for ever.
+constexpr int max_hasty_attempts = 10;
+constexpr int max_haste_milliseconds = 250;
+constexpr int watch_milliseconds = 10;
 
 uint64 transaction_number = 1;
-
-void wait_for(TableLock lock) { call(LockRelationOid, lock.table, lock.mode); }
-
-bool try_lock(TableLock lock) { return call(ConditionalLockRelationOid, lock.table, lock.mode); }
-
-// Gives up before anyone who waits for us looks for a deadlock. `busy` is left at the lock that was waited for last.
-void lock_in_haste(const TableLocks& locks, TableLock& busy) {
-  const TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), DeadlockTimeout / 4);
-  for (const TableLock lock : locks) {
-    if (try_lock(lock)) continue;
-    busy = lock;
-    long patience = std::max(1L, TimestampDifferenceMilliseconds(GetCurrentTimestamp(), deadline));
-    if (LockTimeout > 0) patience = std::min<long>(patience, LockTimeout);
-    with_settings({{"lock_timeout", std::to_string(patience).c_str()}}, [&] { wait_for(lock); });
-  }
-}
+TimestampTz newest_wait_seen = 0;
 
 LOCKTAG tag_of(Oid table) {
   LOCKTAG tag;
@@ -40,20 +30,86 @@ LOCKTAG tag_of(Oid table) {
   return tag;
 }
 
-std::span<const VirtualTransactionId> in_the_way_of(TableLock lock) {
-  const LOCKTAG tag = tag_of(lock.table);
-  int count = 0;
-  const VirtualTransactionId* holders = call(GetLockConflicts, &tag, lock.mode, &count);
-  return {holders, static_cast<std::size_t>(count)};
+void wait_for(TableLock lock) { call(LockRelationOid, lock.table, lock.mode); }
+
+bool try_lock(TableLock lock) { return call(ConditionalLockRelationOid, lock.table, lock.mode); }
+
+std::span<PGPROC> all_processes() { return {ProcGlobal->allProcs, ProcGlobal->allProcCount}; }
+
+// Zero unless it waits for a lock.
+TimestampTz start_of_wait(PGPROC& process) {
+  const bool is_waiting = process.waitLock && process.databaseId == MyDatabaseId;
+  return is_waiting ? static_cast<TimestampTz>(pg_atomic_read_u64(&process.waitStart)) : 0;
 }
 
-bool is_waiting_or_vacuuming(VirtualTransactionId transaction) {
-#if PG_VERSION_NUM < 170000
-  const PGPROC* process = call(BackendIdGetProc, transaction.backendId);
-#else
-  const PGPROC* process = call(ProcNumberGetProc, transaction.procNumber);
-#endif
-  return process && (process->waitLock || (process->statusFlags & (PROC_IN_VACUUM | PROC_IS_AUTOVACUUM)) != 0);
+// A signal handler. Only a new wait can close a cycle.
+void look_for_deadlock_after_new_wait() {
+  const TimestampTz seen = newest_wait_seen;
+  std::size_t waiters = 0;
+  for (PGPROC& process : all_processes()) {
+    newest_wait_seen = std::max(newest_wait_seen, start_of_wait(process));
+    waiters += start_of_wait(process) != 0 ? 1 : 0;
+  }
+  if (newest_wait_seen != seen && waiters > 1) CheckDeadLockAlert();
+}
+
+// Finds a deadlock as soon as it forms, and so becomes its victim.
+void wait_watchfully(TableLock lock) {
+  static const TimeoutId timer = call(RegisterTimeout, USER_TIMEOUT, look_for_deadlock_after_new_wait);
+  struct Stop {
+    ~Stop() { disable_timeout(timer, false); }
+  } stop;
+  call(enable_timeout_every, timer, TimestampTzPlusMilliseconds(GetCurrentTimestamp(), 1), watch_milliseconds);
+  // The server would log each tick.
+  with_settings({{"log_lock_waits", "off"}}, [&] { wait_for(lock); });
+}
+
+bool is_waiting_or_vacuuming(const PGPROC* process) {
+  return process->waitLock || (process->statusFlags & (PROC_IN_VACUUM | PROC_IS_AUTOVACUUM)) != 0;
+}
+
+bool is_waiting_for_own_table(const PGPROC* process) {
+  const LOCK* wanted = process->waitLock;
+  if (!wanted || wanted->tag.locktag_type != LOCKTAG_RELATION) return false;
+  const Oid table = wanted->tag.locktag_field2;
+  return holds({table, ShareRowExclusiveLock}) || holds({table, ExclusiveLock}) || holds({table, AccessExclusiveLock});
+}
+
+// How long this process may queue for a lock before another, which may have waited for some time, looks for a deadlock.
+long safe_milliseconds_until(TimestampTz deadline) {
+  const TimestampTz now = GetCurrentTimestamp();
+  for (PGPROC& process : all_processes()) {
+    const TimestampTz start = start_of_wait(process);
+    const bool has_looked = start == 0 || TimestampDifferenceExceeds(start, now, DeadlockTimeout + DeadlockTimeout / 2);
+    if (!has_looked) deadline = std::min(deadline, TimestampTzPlusMilliseconds(start, DeadlockTimeout / 2));
+  }
+  return TimestampDifferenceMilliseconds(now, deadline);
+}
+
+// Fails with lock_not_available before anyone looks for a deadlock. `busy` is left at the lock that was wanted last.
+void lock_in_haste(const TableLocks& locks, TableLock& busy) {
+  int haste = std::min(DeadlockTimeout / 4, max_haste_milliseconds);
+  if (LockTimeout > 0) haste = std::min(haste, LockTimeout);
+  const TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), haste);
+  for (const TableLock lock : locks) {
+    while (!try_lock(lock)) {
+      busy = lock;
+      if (GetCurrentTimestamp() >= deadline ||
+          std::ranges::any_of(holders_in_the_way(tag_of(lock.table), lock.mode), is_waiting_for_own_table))
+        throw UserError("55P03", "canceling statement due to lock timeout");
+      if (const long patience = safe_milliseconds_until(deadline); patience > 0) {
+        with_settings({{"lock_timeout", std::to_string(patience).c_str()}}, [&] { wait_for(lock); });
+      } else {
+        // One that is in no queue is in no cycle.
+        pg_usleep(watch_milliseconds * 1000L);
+        check_for_interrupts();
+      }
+    }
+  }
+}
+
+bool is_lock_timeout_over(TimestampTz start) {
+  return LockTimeout > 0 && TimestampDifferenceExceeds(start, GetCurrentTimestamp(), LockTimeout);
 }
 
 }  // namespace
@@ -74,6 +130,21 @@ bool holds(TableLock lock) {
 #endif
 }
 
+std::vector<const PGPROC*> holders_in_the_way(const LOCKTAG& tag, LOCKMODE mode) {
+  int count = 0;
+  const VirtualTransactionId* transactions = call(GetLockConflicts, &tag, mode, &count);
+  std::vector<const PGPROC*> holders;
+  for (const VirtualTransactionId transaction : std::span(transactions, static_cast<std::size_t>(count))) {
+#if PG_VERSION_NUM < 170000
+    const PGPROC* process = call(BackendIdGetProc, transaction.backendId);
+#else
+    const PGPROC* process = call(ProcNumberGetProc, transaction.procNumber);
+#endif
+    if (process) holders.push_back(process);
+  }
+  return holders;
+}
+
 std::optional<TableLock> try_locks(const TableLocks& locks) {
   const auto busy = std::ranges::find_if_not(locks, try_lock);
   if (busy == locks.end()) return std::nullopt;
@@ -84,28 +155,30 @@ std::optional<TableLock> try_locks(const TableLocks& locks) {
 void lock_together(const TableLocks& locks) {
   std::optional<TableLock> busy = try_locks(locks);
   if (!busy) return;
-  for (int attempt = 0; attempt < max_polite_attempts; ++attempt) {
-    bool is_in_haste = false;
+  const TimestampTz start = GetCurrentTimestamp();
+  for (int attempt = 0;; ++attempt) {
+    bool holds_some = false;
     const std::optional<Error> error = in_subtransaction(Outcome::keep, [&] {
-      wait_for(*busy);
-      is_in_haste = true;
-      lock_in_haste(locks, *busy);
+      wait_watchfully(*busy);
+      holds_some = true;
+      if (attempt < max_hasty_attempts) return lock_in_haste(locks, *busy);
+      for (const TableLock lock : locks) wait_watchfully(*(busy = lock));
     });
     if (!error) return;
-    if (!is_in_haste || error->data->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE) throw Error(*error);
+    const int code = error->data->sqlerrcode;
+    const bool gave_way = holds_some && (code == ERRCODE_LOCK_NOT_AVAILABLE || code == ERRCODE_T_R_DEADLOCK_DETECTED);
+    if (!gave_way || is_lock_timeout_over(start)) throw Error(*error);
   }
-  std::ranges::for_each(locks, wait_for);
 }
 
 void try_to_lock_out_writers(Oid table) {
   TableLock lock{table, ShareRowExclusiveLock};
   const TimestampTz start = GetCurrentTimestamp();
   while (!try_lock(lock)) {
-    if (std::ranges::any_of(in_the_way_of(lock), is_waiting_or_vacuuming)) return;
+    if (std::ranges::any_of(holders_in_the_way(tag_of(table), lock.mode), is_waiting_or_vacuuming)) return;
     const std::optional<Error> error = in_subtransaction(Outcome::keep, [&] { lock_in_haste({lock}, lock); });
     if (!error) return;
-    const bool is_late = LockTimeout > 0 && TimestampDifferenceExceeds(start, GetCurrentTimestamp(), LockTimeout);
-    if (is_late || error->data->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE) throw Error(*error);
+    if (is_lock_timeout_over(start) || error->data->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE) throw Error(*error);
   }
 }
 

@@ -26,12 +26,14 @@ class HeldLocks {
 void forget_held_locks();
 
 bool holds(TableLock lock);
+std::vector<const PGPROC*> holders_in_the_way(const LOCKTAG& tag, LOCKMODE mode);
 
 // Takes all of the locks or none, without waiting. Returns the first that is busy.
 std::optional<TableLock> try_locks(const TableLocks& locks);
 
 // Takes them all, until the transaction ends. No one order is free of deadlocks with other people's transactions, so
-// this waits long for one lock only while it holds none of the others.
+// this waits long for one lock only while it holds none of the others. Where locks that it held before make a
+// deadlock, this process is the victim.
 void lock_together(const TableLocks& locks);
 
 // Waits for the table's writers and keeps new ones out. It gives up, rather than risk a deadlock, when one of them
