@@ -1,6 +1,5 @@
 // What happens when a backend loads the library.
 #include "commands/ddl/events.h"
-#include "commands/ddl/securing.h"
 #include "commands/survey/survey.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/log/options.h"
@@ -72,5 +71,4 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   enforce::watch_transactions();
   pg::entry(enforce::watch_statements);
   commands::watch_objects();
-  commands::watch_utility_statements();
 }

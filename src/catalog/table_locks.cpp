@@ -24,19 +24,13 @@ std::set<Oid> tables_to_close(Oid view, const pg::TableLocks& own) {
 
 }  // namespace
 
-void lock_out_writers(const Rule& rule) {
+pg::TableLocks locks_against_writers(const Rule& rule) {
   pg::TableLocks locks;
   add_locks(locks, rule.members, ShareRowExclusiveLock);
-  pg::lock_together(locks);
+  return locks;
 }
 
-// Writers are drained first, because their tests go on to read the other tables.
-void lock_out_everyone(const std::set<Oid>& tables) {
-  pg::TableLocks locks;
-  add_locks(locks, tables, ShareRowExclusiveLock);
-  add_locks(locks, tables, AccessExclusiveLock);
-  pg::lock_together(locks);
-}
+void lock_out_writers(const Rule& rule) { pg::lock_together(locks_against_writers(rule)); }
 
 pg::TableLocks turns_of(const std::set<Oid>& views) {
   pg::TableLocks locks;

@@ -8,9 +8,7 @@ namespace icsimp::catalog {
 
 // Waits for all writers of the rule's tables, and keeps new ones out.
 void lock_out_writers(const Rule& rule);
-
-// Readers too, as dropping a trigger requires.
-void lock_out_everyone(const std::set<Oid>& tables);
+pg::TableLocks locks_against_writers(const Rule& rule);
 
 // A transaction that holds one of a rule's tables exclusively still has to read the others. Two of them would
 // deadlock, so they take turns by these locks.

@@ -27,6 +27,11 @@ Oid field_of(Oid relation, Oid FormData_pg_class::*field) {
   });
 }
 
+bool owns_schema(Oid role, Oid schema) {
+  HeapTuple row = call(SearchSysCacheCopy, NAMESPACEOID, ObjectIdGetDatum(schema), 0, 0, 0);
+  return row && call(has_privs_of_role, role, form_of<FormData_pg_namespace>(row).nspowner);
+}
+
 }  // namespace
 
 std::string quoted(const std::string& identifier) { return call(quote_identifier, identifier.c_str()); }
@@ -57,9 +62,25 @@ bool owns(Oid role, Oid relation) {
 #endif
 }
 
-bool owns_type(Oid role, Oid type) {
+bool may_drop(Oid role, Oid relation) {
+  const Oid owner = owner_of(relation);
+  return OidIsValid(owner) &&
+         (call(has_privs_of_role, role, owner) || owns_schema(role, call(get_rel_namespace, relation)));
+}
+
+bool may_drop_type(Oid role, Oid type) {
   HeapTuple row = call(SearchSysCacheCopy, TYPEOID, ObjectIdGetDatum(type), 0, 0, 0);
-  return row && call(has_privs_of_role, role, form_of<FormData_pg_type>(row).typowner);
+  return row && (call(has_privs_of_role, role, form_of<FormData_pg_type>(row).typowner) ||
+                 owns_schema(role, form_of<FormData_pg_type>(row).typnamespace));
+}
+
+bool may_maintain(Oid role, Oid table) {
+  const Oid owner = owner_of(table);
+  if (!OidIsValid(owner)) return false;
+#if PG_VERSION_NUM >= 170000
+  if (call(pg_class_aclcheck, table, role, ACL_MAINTAIN) == ACLCHECK_OK) return true;
+#endif
+  return call(has_privs_of_role, role, owner);
 }
 
 void require_owner(Oid relation) {
@@ -76,7 +97,36 @@ bool may_select(Oid role, Oid relation, const std::vector<int>& columns) {
   });
 }
 
-std::vector<Oid> family_of(Oid table, LOCKMODE lock) { return oids(call(find_all_inheritors, table, lock, nullptr)); }
+std::vector<Oid> family_of(Oid table, LOCKMODE lock) {
+  return oids(call([&] {
+    // The server asks the active snapshot whether a detach has begun. That may be old, or missing.
+    PushActiveSnapshot(GetCatalogSnapshot(InheritsRelationId));
+    List* family = find_all_inheritors(table, lock, nullptr);
+    PopActiveSnapshot();
+    return family;
+  }));
+}
+
+std::vector<Oid> parents_of(Oid table) {
+  std::vector<Oid> parents;
+  scan_catalog(InheritsRelationId, InheritsRelidSeqnoIndexId, {{Anum_pg_inherits_inhrelid, table}},
+               [&](HeapTuple tuple, TupleDesc) {
+                 const auto& link = form_of<FormData_pg_inherits>(tuple);
+                 if (!link.inhdetachpending) parents.push_back(link.inhparent);
+               });
+  return parents;
+}
+
+std::set<Oid> ancestors_of(Oid table) {
+  std::set<Oid> ancestors;
+  for (std::vector<Oid> left{table}; !left.empty();) {
+    const std::vector<Oid> parents = parents_of(left.back());
+    left.pop_back();
+    std::ranges::copy_if(parents, std::back_inserter(left),
+                         [&](Oid parent) { return ancestors.insert(parent).second; });
+  }
+  return ancestors;
+}
 
 RangeVar* parse_relation_name(const std::string& written) {
   return call([&] { return makeRangeVarFromNameList(textToQualifiedNameList(cstring_to_text(written.c_str()))); });
@@ -84,6 +134,17 @@ RangeVar* parse_relation_name(const std::string& written) {
 
 Oid find_relation(const RangeVar* name) {
   return call(RangeVarGetRelidExtended, name, NoLock, RVR_MISSING_OK, nullptr, nullptr);
+}
+
+Oid find_in_creation_schema(const RangeVar* name) {
+  return call([&] { return get_relname_relid(name->relname, RangeVarGetCreationNamespace(name)); });
+}
+
+bool is_open(Oid relation) {
+  Relation entry = call(RelationIdGetRelation, relation);
+  const bool has_other_user = entry && entry->rd_refcnt > 1;
+  if (entry) RelationClose(entry);
+  return has_other_user;
 }
 
 BlockNumber pages_of(Oid table) {

@@ -16,16 +16,26 @@ std::string role_name(Oid role);
 
 Oid owner_of(Oid relation);
 bool owns(Oid role, Oid relation);
-bool owns_type(Oid role, Oid type);
+// The owner of a schema may drop all that is in it.
+bool may_drop(Oid role, Oid relation);
+bool may_drop_type(Oid role, Oid type);
+// By CLUSTER or REINDEX.
+bool may_maintain(Oid role, Oid table);
 void require_owner(Oid relation);
 // On the whole table, or on each of the columns.
 bool may_select(Oid role, Oid relation, const std::vector<int>& columns = {});
 
-// The table and all that inherit from it.
+// The table and all that inherit from it. A partition that is being detached concurrently has left.
 std::vector<Oid> family_of(Oid table, LOCKMODE lock);
+std::vector<Oid> parents_of(Oid table);
+std::set<Oid> ancestors_of(Oid table);
 RangeVar* parse_relation_name(const std::string& written);
 // Takes no lock. InvalidOid if there is none.
 Oid find_relation(const RangeVar* name);
+// The same in the schema where CREATE would put that name, whatever else the search path finds first.
+Oid find_in_creation_schema(const RangeVar* name);
+// Whether a statement of this session has it open.
+bool is_open(Oid relation);
 Oid file_of(Oid table);
 BlockNumber pages_of(Oid table);
 // Whether the table or any that inherits from it has ever held a row since it was last emptied.

@@ -34,6 +34,7 @@ inline constexpr const char* duplicate_object = "42710";
 inline constexpr const char* wrong_object_type = "42809";
 inline constexpr const char* undefined_parameter = "42P02";
 inline constexpr const char* invalid_column_reference = "42P10";
+inline constexpr const char* invalid_table_definition = "42P16";
 inline constexpr const char* invalid_object_definition = "42P17";
 inline constexpr const char* program_limit_exceeded = "54000";
 inline constexpr const char* statement_too_complex = "54001";

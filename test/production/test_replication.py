@@ -96,11 +96,11 @@ def test_replica_role_skips_checks_as_it_does_for_foreign_keys(admin, timing):
     admin.rejects("INSERT INTO child VALUES (3, 7)")
 
 
-def test_rows_that_a_crash_takes_from_an_unlogged_table_leave_tolerated_violations(primary, open_session):
+def test_a_crash_that_empties_unlogged_tables_leaves_no_violation(primary, open_session):
     before = open_session(primary, "app")
     declare_family(before)
-    before.run("ALTER TABLE parent SET UNLOGGED")
+    before.run("ALTER TABLE child SET UNLOGGED; ALTER TABLE parent SET UNLOGGED")
     primary.crash()
     after = open_session(primary.start(), "app")
-    assert after.rows("SELECT id FROM has_parent ORDER BY id") == [(1,), (9,)]
+    assert after.rows("SELECT id FROM has_parent ORDER BY id") == []
     after.rejects("INSERT INTO child VALUES (2, 2)")

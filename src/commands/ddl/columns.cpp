@@ -3,10 +3,11 @@
 #include "catalog/alter_view.h"
 #include "catalog/dependencies.h"
 #include "catalog/evaluation.h"
+#include "catalog/persistence.h"
+#include "catalog/row_security.h"
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
 #include "commands/ddl/moving_rows.h"
-#include "commands/ddl/securing.h"
 #include "commands/ddl/statement.h"
 #include "commands/ddl/view_rewording.h"
 #include "commands/declare/declare.h"
@@ -22,7 +23,6 @@ extern "C" {
 #include <optimizer/optimizer.h>
 #include <parser/parse_coerce.h>
 #include <parser/parse_type.h>
-#include <parser/parsetree.h>
 #include <utils/typcache.h>
 }
 
@@ -36,16 +36,6 @@ constexpr std::initializer_list<AlterTableType> changing_values{AT_AlterColumnTy
 #else
 constexpr std::initializer_list<AlterTableType> changing_values{AT_AlterColumnType, AT_SetExpression};
 #endif
-
-// A constraint whose view is empty while its table is altered.
-struct Suspended {
-  const AlterTableStmt* statement;
-  SubTransactionId subtransaction;
-  catalog::Rule rule;
-  bool was_installed;
-  std::vector<Spelling> spellings;
-};
-auto& suspended = *new std::vector<Suspended>;
 
 // A child keeps a column that it has of its own, or from another parent too.
 bool is_only_inherited(catalog::TableColumn column) {
@@ -124,11 +114,10 @@ bool keeps_values_and_order(const AlterTableCmd* command, catalog::TableColumn c
          });
 }
 
-void suspend(const AlterTableStmt* statement, const catalog::Rule& rule,
-             const std::set<catalog::TableColumn>& columns) {
+void suspend(RunningDdl& ddl, const catalog::Rule& rule, const std::set<catalog::TableColumn>& columns) {
   const bool was_installed =
       !catalog::installed_triggers(rule.view).empty() && catalog::coverage_of(rule) != catalog::Coverage::incomplete;
-  suspended.push_back({statement, GetCurrentSubTransactionId(), rule, was_installed, spellings_of(rule, columns)});
+  ddl.suspended.push_back({rule, was_installed, spellings_of(rule, columns), catalog::unsafe_tables(rule)});
   pg::as_role(rule.owner, [&] { catalog::empty_view_query(rule.view); });
 }
 
@@ -144,7 +133,9 @@ void redefine(const Suspended& old, const Spelling& spelling) {
   }
   const catalog::Rule rule = catalog::load_rule(view).value();
   verify_tests(rule);
+  if (!rule.only_warns()) catalog::require_crash_safety(rule, old.unsafe_tables);
   if (old.was_installed) catalog::install_triggers(rule, false);
+  catalog::follow_row_security(view);
   if (spelling.caveat.empty()) return;
   pg::report(WARNING, {.sqlstate = "01000",
                        .message = "constraint \"" + rule.name + "\" " + spelling.caveat,
@@ -187,13 +178,13 @@ pg::TableLocks locks_for_altering(AlterTableStmt* statement, Oid table) {
 
 bool changes_values(const AlterTableStmt* statement) { return has_command(statement, changing_values); }
 
-void before_changing_columns(AlterTableStmt* statement) {
+void before_changing_columns(RunningDdl& ddl) {
+  auto* statement = castNode(AlterTableStmt, ddl.statement);
   if (!changes_values(statement) &&
       !has_command(statement, {AT_DropColumn, AT_EnableRowSecurity, AT_DisableRowSecurity}))
     return;
   const Oid guess = find_owned(statement->relation);
   if (!OidIsValid(guess)) return;
-  wait_for_turns(pg::as_node(statement));
   if (const pg::TableLocks locks = locks_for_altering(statement, guess); locks.size() > 1) pg::lock_together(locks);
 
   const Oid table = call(AlterTableLookupRelation, statement, AccessExclusiveLock);
@@ -204,7 +195,8 @@ void before_changing_columns(AlterTableStmt* statement) {
     if (statement->relation->inh) pg::family_of(table, AccessExclusiveLock);
     for (const catalog::TableColumn column : columns_changed_by(statement, command, table)) {
       if (catalog::constraints_on(column.table).empty() || keeps_values_and_order(command, column)) continue;
-      check_changing_column(pg::as_node(statement), column.table, column.number);
+      refuse_during_column_change(column.table);
+      check_changing_column(ddl, column.table, column.number);
       if (command->subtype == AT_AlterColumnType)
         enforce::note_conversion(column.table, column.number, castNode(ColumnDef, command->def)->raw_default);
     }
@@ -216,7 +208,7 @@ void before_changing_columns(AlterTableStmt* statement) {
     if (doomed.contains(view)) continue;
     if (std::optional<catalog::Rule> rule = catalog::load_rule(view)) rules.emplace_back(std::move(*rule), columns);
   }
-  for (const auto& [rule, columns] : rules) suspend(statement, rule, columns);
+  for (const auto& [rule, columns] : rules) suspend(ddl, rule, columns);
 }
 
 void before_renaming_column(const RenameStmt* statement) {
@@ -239,44 +231,41 @@ void before_dropping_types(DropStmt* statement) {
   ColumnsByView views;
   for (const TypeName* name : pg::items<TypeName>(statement->objects)) {
     const Oid type = call(LookupTypeNameOid, nullptr, name, true);
-    if (!OidIsValid(type) || !pg::owns_type(GetUserId(), type)) continue;
+    if (!OidIsValid(type) || !pg::may_drop_type(GetUserId(), type)) continue;
     for (const catalog::TableColumn column : catalog::columns_of_type(type)) add_views_naming(column, true, views);
   }
   stop_showing_all(views);
 }
 
-void refuse_write_during_column_change(const PlannedStmt* write) {
-  for (const Suspended& each : suspended) {
-    for (int i = 0; i < list_length(write->resultRelations); ++i) {
-      const Oid table = rt_fetch(list_nth_int(write->resultRelations, i), write->rtable)->relid;
-      if (std::ranges::count(each.rule.members, table) == 0) continue;
+void refuse_during_column_change(Oid table, const RunningDdl* except) {
+  for (const RunningDdl& ddl : running_ddl()) {
+    if (&ddl == except || ddl.suspended.empty() || !OidIsValid(table)) continue;
+    std::set<Oid> relatives = pg::ancestors_of(table);
+    std::ranges::copy(pg::family_of(table, NoLock), std::inserter(relatives, relatives.end()));
+    for (const Suspended& each : ddl.suspended) {
+      if (std::ranges::none_of(each.rule.members, [&](Oid member) { return relatives.contains(member); })) continue;
       enforce::refuse(each.rule,
                       UserError(sqlstate::object_in_use,
-                                "cannot write to table \"" + pg::relation_name(table) +
+                                "cannot change the rows of table \"" + pg::relation_name(table) +
                                     "\" while a column of constraint \"" + each.rule.name + "\" changes its type",
-                                "Write before or after the ALTER TABLE statement."));
+                                "Do that before or after the ALTER TABLE statement."));
     }
   }
 }
 
-void after_changing_columns(AlterTableStmt* statement) {
-  std::vector<Suspended> own;
-  for (; !suspended.empty() && suspended.back().statement == statement; suspended.pop_back())
-    own.insert(own.begin(), std::move(suspended.back()));
-  for (const Suspended& old : own) {
+void after_changing_columns(const RunningDdl& ddl) {
+  for (const Suspended& old : ddl.suspended) {
     if (catalog::is_constraint(old.rule.view)) resume(old);
   }
 }
 
-void forget_column_changes(SubTransactionId aborted) {
-  std::erase_if(suspended, [&](const Suspended& each) { return each.subtransaction >= aborted; });
-}
-
 void require_finished_column_changes() {
-  if (suspended.empty()) return;
-  throw UserError(sqlstate::not_in_prerequisite_state,
-                  "constraint \"" + suspended.front().rule.name + "\" was not restored after ALTER TABLE",
-                  "Enable the event trigger icsimp_ddl_end.");
+  for (const RunningDdl& ddl : running_ddl()) {
+    if (ddl.suspended.empty()) continue;
+    throw UserError(sqlstate::not_in_prerequisite_state,
+                    "constraint \"" + ddl.suspended.front().rule.name + "\" was not restored after ALTER TABLE",
+                    "Enable the event trigger icsimp_ddl_end.");
+  }
 }
 
 }  // namespace icsimp::commands

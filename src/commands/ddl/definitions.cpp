@@ -2,6 +2,8 @@
 
 #include "catalog/dependencies.h"
 #include "catalog/hidden_reads.h"
+#include "catalog/persistence.h"
+#include "catalog/row_security.h"
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
 #include "commands/ddl/statement.h"
@@ -23,17 +25,8 @@ namespace {
 
 using pg::call;
 
-struct Redefinition {
-  const Node* statement;
-  Oid view;
-  bool changes_query;
-  bool had_hidden_reads;  // as one that release 1.0 stored may have
-};
-std::vector<Redefinition> redefinitions;
-
-void note(Node* statement, Oid view, bool changes_query, const reader::BodyContents& bodies) {
-  redefinitions.push_back(
-      {statement, view, changes_query, std::ranges::any_of(bodies.readers, &reader::TableReader::is_certain)});
+bool has_hidden_reads(const reader::BodyContents& bodies) {
+  return std::ranges::any_of(bodies.readers, &reader::TableReader::is_certain);
 }
 
 // pg_dump stands SELECT NULL in for a view that needs a primary key, and a parallel restore may create the triggers
@@ -44,18 +37,38 @@ bool is_restoring_placeholder(Oid view) {
   return query->jointree->fromlist == NIL && !query->hasSubLinks && !query->setOperations;
 }
 
-void before_replacing_view(Node* statement, const RangeVar* name) {
-  const Oid view = find_owned(name);
-  const std::set<Oid> readers = catalog::constraints_reading(view);
-  if (readers.empty() || is_restoring_placeholder(view)) return;
-  for (const Oid reader : readers) {
-    // A constraint that is disabled, or half restored, gets no new triggers.
-    if (catalog::installed_triggers(reader).empty()) continue;
-    const std::optional<catalog::Rule> rule = catalog::load_rule(reader);
-    if (!rule || catalog::coverage_of(*rule) == catalog::Coverage::incomplete) continue;
-    catalog::lock_out_writers(*rule);
-    conclude_work(reader);
-    note(statement, reader, true, catalog::bodies_in_conditions(*rule));
+// A constraint that is disabled, or half restored, gets no new triggers.
+std::vector<catalog::Rule> installed_readers_of(Oid view) {
+  std::vector<catalog::Rule> rules;
+  for (const Oid reader : catalog::constraints_reading(view)) {
+    if (catalog::installed_triggers(reader).empty() || is_restoring_placeholder(view)) continue;
+    std::optional<catalog::Rule> rule = catalog::load_rule(reader);
+    if (rule && catalog::coverage_of(*rule) != catalog::Coverage::incomplete) rules.push_back(std::move(*rule));
+  }
+  return rules;
+}
+
+// Until the view is locked, its name may pass to another, and a new constraint may come to read it.
+std::vector<catalog::Rule> lock_replaced_view(RunningDdl& ddl) {
+  for (pg::TableLocks taken;;) {
+    ddl.replaced_view = find_replaced_view(ddl.statement);
+    if (!OidIsValid(ddl.replaced_view)) return {};
+    std::vector<catalog::Rule> rules = installed_readers_of(ddl.replaced_view);
+    pg::TableLocks locks;
+    for (const catalog::Rule& rule : rules)
+      std::ranges::copy(catalog::locks_against_writers(rule), std::back_inserter(locks));
+    locks.push_back({ddl.replaced_view, AccessExclusiveLock});
+    if (locks == taken) return rules;
+    pg::lock_together(locks);
+    taken = std::move(locks);
+  }
+}
+
+void before_replacing_view(RunningDdl& ddl) {
+  for (const catalog::Rule& rule : lock_replaced_view(ddl)) {
+    conclude_work(rule.view);
+    ddl.redefinitions.push_back(
+        {rule.view, true, has_hidden_reads(catalog::bodies_in_conditions(rule)), catalog::unsafe_tables(rule)});
   }
 }
 
@@ -72,7 +85,7 @@ bool has_function_named(const reader::BodyContents& bodies, List* name) {
 }
 
 // Even a new function can be one that a body names, since the server lets that be dropped.
-void before_creating_function(Node* statement, List* name) {
+void before_creating_function(RunningDdl& ddl, List* name) {
   // An extension can bring thousands.
   if (creating_extension && reader::functions_named(name).empty()) return;
   for (const Oid view : catalog::all_constraints()) {
@@ -81,8 +94,8 @@ void before_creating_function(Node* statement, List* name) {
     // A rule that is broken already must not stand in the way.
     pg::in_subtransaction(pg::Outcome::undo,
                           [&] { bodies = catalog::bodies_in_conditions(catalog::load_rule(view).value()); });
-    if (has_function_named(bodies, name)) part_with_old_meaning(statement, enforce::existing_tracker_of(view));
-    note(statement, view, false, bodies);
+    if (has_function_named(bodies, name)) part_with_old_meaning(ddl.statement, enforce::existing_tracker_of(view));
+    ddl.redefinitions.push_back({view, false, has_hidden_reads(bodies), {}});
   }
 }
 
@@ -96,23 +109,27 @@ void before_altering_type(Node* statement, const RangeVar* name) {
 
 }  // namespace
 
-void before_redefining(Node* statement) {
-  if (IsA(statement, ViewStmt) && castNode(ViewStmt, statement)->replace) {
-    before_replacing_view(statement, castNode(ViewStmt, statement)->view);
-  } else if (IsA(statement, RuleStmt) && castNode(RuleStmt, statement)->event == CMD_SELECT) {
-    before_replacing_view(statement, castNode(RuleStmt, statement)->relation);
+void before_redefining(RunningDdl& ddl) {
+  Node* statement = ddl.statement;
+  if (IsA(statement, ViewStmt) || IsA(statement, RuleStmt)) {
+    before_replacing_view(ddl);
   } else if (IsA(statement, CreateFunctionStmt)) {
-    before_creating_function(statement, castNode(CreateFunctionStmt, statement)->funcname);
+    before_creating_function(ddl, castNode(CreateFunctionStmt, statement)->funcname);
   } else if (IsA(statement, AlterTableStmt) && castNode(AlterTableStmt, statement)->objtype == OBJECT_TYPE) {
     before_altering_type(statement, castNode(AlterTableStmt, statement)->relation);
   }
 }
 
-void after_redefining(Node* statement) {
-  std::vector<Redefinition> own;
-  for (; !redefinitions.empty() && redefinitions.back().statement == statement; redefinitions.pop_back())
-    own.push_back(redefinitions.back());
-  for (const Redefinition& changed : own) {
+void catch_up_with_redefining(const RunningDdl& ddl) {
+  for (const Redefinition& changed : ddl.redefinitions) {
+    const std::optional<catalog::Rule> rule = changed.changes_query ? catalog::load_rule(changed.view) : std::nullopt;
+    if (rule && owns_tables(rule->owner, *rule)) catalog::install_triggers(*rule, false);
+  }
+}
+
+void after_redefining(const RunningDdl& ddl) {
+  Node* statement = ddl.statement;
+  for (const Redefinition& changed : ddl.redefinitions) {
     const std::optional<catalog::Rule> rule =
         changed.changes_query ? catalog::load_rule(changed.view) : catalog::load_rule_if_sound(changed.view);
     if (!rule) continue;
@@ -124,11 +141,12 @@ void after_redefining(Node* statement) {
     catalog::warn_of_hidden_reads(*rule, bodies);
     if (!changed.changes_query) continue;
     require_enforceable(*rule);
+    require_no_running_write(rule->members);
+    catalog::require_crash_safety(*rule, changed.unsafe_tables);
     catalog::install_triggers(*rule, false);
   }
+  std::ranges::for_each(catalog::constraints_reading(ddl.replaced_view), catalog::follow_row_security);
   enforce::end_unchecked(statement);
 }
-
-void forget_redefinitions() { redefinitions.clear(); }
 
 }  // namespace icsimp::commands

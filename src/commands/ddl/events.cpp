@@ -1,6 +1,7 @@
 #include "commands/ddl/events.h"
 
 #include "catalog/dependencies.h"
+#include "catalog/evaluation.h"
 #include "catalog/row_security.h"
 #include "catalog/triggers.h"
 #include "commands/ddl/columns.h"
@@ -10,6 +11,7 @@
 #include "commands/ddl/securing.h"
 #include "commands/ddl/statement.h"
 #include "commands/ddl/totals_meaning.h"
+#include "commands/ddl/unlogging.h"
 #include "commands/ddl/warnings.h"
 #include "commands/declare/declare.h"
 #include "commands/declare/totals.h"
@@ -28,7 +30,9 @@ extern "C" {
 #include <catalog/pg_trigger.h>
 #include <commands/event_trigger.h>
 #include <commands/tablecmds.h>
-#include <commands/trigger.h>
+#include <parser/parsetree.h>
+#include <tcop/pquery.h>
+#include <tcop/utility.h>
 #include <utils/guc.h>
 #include <utils/inval.h>
 }
@@ -38,119 +42,131 @@ namespace {
 
 using pg::call;
 
-// What the running DDL has touched.
-struct Touched {
-  std::set<Oid> families;   // tables that gained or lost a parent or a child
-  std::set<Oid> relations;  // altered in any way
-  std::set<Oid> shrunk;     // tables that lost a child that had rows
-  std::set<Oid> dropped_views;
-};
-Touched touched;
-SubTransactionId last_ddl_in = InvalidSubTransactionId;
-bool is_cleaning_for_restore = false;
-
 object_access_hook_type next_object_access = nullptr;
 ExecutorStart_hook_type next_executor_start = nullptr;
+ProcessUtility_hook_type next_process_utility = nullptr;
 
-void add_ancestors(Oid table, std::set<Oid>& found) {
-  std::vector<Oid> parents;
-  pg::scan_catalog(
-      InheritsRelationId, InheritsRelidSeqnoIndexId, {{Anum_pg_inherits_inhrelid, table}},
-      [&](HeapTuple tuple, TupleDesc) { parents.push_back(pg::form_of<FormData_pg_inherits>(tuple).inhparent); });
-  for (const Oid parent : parents) {
-    if (found.insert(parent).second) add_ancestors(parent, found);
-  }
+void on_moving_rows(RunningDdl& ddl, Link link) {
+  refuse_during_column_change(link.parent, &ddl);
+  note_move(ddl, link);
 }
 
-void before_dropping_child(Oid child) {
-  std::set<Oid> ancestors;
-  add_ancestors(child, ancestors);
+void on_changing_link(RunningDdl& ddl, Link link) {
+  ddl.touched.links.push_back(link);
+  ddl.touched.families.insert({link.child, link.parent});
+  if (pg::has_pages(link.child)) on_moving_rows(ddl, link);
+}
+
+void before_dropping_child(RunningDdl& ddl, Oid child) {
+  const std::set<Oid> ancestors = pg::ancestors_of(child);
   // The server does not invalidate an inheritance parent, and a rule compiled without the child must not outlive a
   // rollback.
   for (const Oid ancestor : ancestors) {
     if (!pg::relation_name(ancestor).empty()) call(CacheInvalidateRelcacheByRelid, ancestor);
   }
   std::ranges::for_each(ancestors, enforce::lose_totals_of);
-  if (pg::pages_of(child) > 0) touched.shrunk.merge(ancestors);
+  if (pg::pages_of(child) == 0) return;
+  for (const Oid parent : pg::parents_of(child)) on_moving_rows(ddl, {child, parent});
 }
 
 void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int column, void* argument) {
   if (next_object_access) next_object_access(access, catalog, object, column, argument);
-  if (access == OAT_TRUNCATE) return pg::entry([&] { enforce::before_truncating(object); });
-  if (last_ddl_in == InvalidSubTransactionId || column != 0) return;
+  if (access == OAT_TRUNCATE) {
+    return pg::entry([&] {
+      refuse_during_column_change(object);
+      enforce::before_truncating(object);
+    });
+  }
+  if (running_ddl().empty() || column != 0) return;
+  RunningDdl& ddl = running_ddl().back();
   pg::entry([&] {
     if (access == OAT_POST_ALTER && catalog == InheritsRelationId) {
-      touched.families.insert({object, static_cast<ObjectAccessPostAlter*>(argument)->auxiliary_id});
+      on_changing_link(ddl, {object, static_cast<ObjectAccessPostAlter*>(argument)->auxiliary_id});
     } else if (access == OAT_POST_ALTER && catalog == RelationRelationId) {
-      touched.relations.insert(object);
+      ddl.touched.relations.insert(object);
     } else if (access == OAT_DROP && catalog == RelationRelationId &&
                call(get_rel_relkind, object) == RELKIND_RELATION && call(has_superclass, object)) {
-      before_dropping_child(object);
+      before_dropping_child(ddl, object);
     } else if (access == OAT_DROP && catalog == RelationRelationId && call(get_rel_relkind, object) == RELKIND_VIEW) {
-      touched.dropped_views.insert(object);
-    } else if (access == OAT_DROP && catalog == TriggerRelationId && !is_cleaning_for_restore &&
+      ddl.touched.dropped_views.insert(object);
+    } else if (access == OAT_DROP && catalog == TriggerRelationId && !ddl.is_cleaning_for_restore &&
                (static_cast<ObjectAccessDrop*>(argument)->dropflags & PERFORM_DELETION_INTERNAL) == 0) {
       warn_of_dropping(object);
     }
   });
 }
 
-void forget_touched() {
-  touched = {};
-  last_ddl_in = InvalidSubTransactionId;
-  forget_checks();
-  forget_redefinitions();
-}
-
 void before_ddl(Node* statement) {
-  last_ddl_in = GetCurrentSubTransactionId();
+  RunningDdl& ddl = begin_ddl(statement);
   auto* const drop = IsA(statement, DropStmt) ? castNode(DropStmt, statement) : nullptr;
   // pg_restore --clean, known by this setting, drops a constraint's triggers and is about to bring them back.
-  is_cleaning_for_restore = !check_function_bodies && drop && drop->removeType == OBJECT_TRIGGER;
-  check_moving_rows(statement);
+  ddl.is_cleaning_for_restore = !check_function_bodies && drop && drop->removeType == OBJECT_TRIGGER;
+  prepare_to_join(statement);
+  wait_for_turns(statement);
+  check_moving_rows(ddl);
   if (IsA(statement, CreateTrigStmt)) refuse_trigger_on_shard(castNode(CreateTrigStmt, statement));
   if (drop) before_dropping_types(drop);
   if (IsA(statement, RenameStmt)) before_renaming_column(castNode(RenameStmt, statement));
-  before_redefining(statement);
-  if (IsA(statement, AlterTableStmt)) before_changing_columns(castNode(AlterTableStmt, statement));
-  wait_for_turns(statement);
+  before_redefining(ddl);
+  if (IsA(statement, AlterTableStmt)) before_changing_columns(ddl);
 }
 
 void follow_families(const std::set<Oid>& tables) {
   std::set<Oid> views;
-  for (const Oid table : tables) std::ranges::copy(catalog::constraints_on(table), std::inserter(views, views.end()));
+  for (const Oid table : tables) std::ranges::copy(constraints_at_work_on(table), std::inserter(views, views.end()));
   for (const Oid view : views) {
     if (const std::optional<catalog::Rule> rule = catalog::load_rule(view)) catalog::update_triggers(*rule);
   }
 }
 
-// Another event trigger can write before ours has seen the DDL end.
+// Another event trigger can run a statement before ours has seen the DDL end. That statement may be rolled back with
+// all that is done for it here, so nothing is struck off.
+void catch_up_with_running_ddl() {
+  if (catalog::is_evaluating_rule()) return;
+  for (const RunningDdl& ddl : running_ddl()) {
+    follow_families(ddl.touched.families);
+    std::ranges::for_each(ddl.touched.families, enforce::lose_totals_of);
+    catch_up_with_redefining(ddl);
+  }
+}
+
 void start_executor(QueryDesc* query, int flags) {
-  if (last_ddl_in != InvalidSubTransactionId && query->plannedstmt->resultRelations != NIL) {
+  if (const PlannedStmt* write = query->plannedstmt; !running_ddl().empty() && write->resultRelations != NIL) {
     pg::entry([&] {
-      refuse_write_during_column_change(query->plannedstmt);
-      follow_families(std::set(touched.families));
+      for (int i = 0; i < list_length(write->resultRelations); ++i)
+        refuse_during_column_change(rt_fetch(list_nth_int(write->resultRelations, i), write->rtable)->relid);
+      catch_up_with_running_ddl();
     });
   }
   if (query->operation == CMD_SELECT) pg::entry([&] { refuse_distributing_call(query->plannedstmt); });
   (next_executor_start ? next_executor_start : standard_ExecutorStart)(query, flags);
 }
 
-void refuse_unchecked_loss(Oid table) {
-  if (SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA) return;
-  for (const Oid view : catalog::constraints_on(table)) {
-    const std::optional<catalog::Rule> rule = was_checked(view) ? std::nullopt : catalog::load_rule(view);
-    if (!rule || catalog::coverage_of(*rule) != catalog::Coverage::enforced) continue;
-    for (const catalog::WatchedTable& watched : rule->tables) {
-      if (watched.table->id != table || rule->stored_table(watched.table).only || !watched.losses_matter) continue;
-      enforce::refuse(
-          *rule,
-          UserError(sqlstate::feature_not_supported,
-                    "constraint \"" + rule->name + "\" cannot check this drop of a child of table \"" +
-                        pg::relation_name(table) + "\"",
-                    "Drop the child first with DROP TABLE, which is checked, or disable the constraint meanwhile."));
-    }
+void before_utility(Node* statement) {
+  warn_of_unseen(statement);
+  if (IsA(statement, TruncateStmt) && !XactReadOnly) wait_for_turns(statement);
+  if (running_ddl().empty() || !IsTransactionState()) return;
+  if (IsA(statement, CopyStmt) && castNode(CopyStmt, statement)->is_from)
+    refuse_during_column_change(pg::find_relation(castNode(CopyStmt, statement)->relation));
+  catch_up_with_running_ddl();
+}
+
+// Securing needs this hook, as CLUSTER and the parts of CREATE SCHEMA fire no event trigger. Any work to secure means
+// that the library is loaded.
+void process_utility(PlannedStmt* statement, const char* text, bool read_only_tree, ProcessUtilityContext context,
+                     ParamListInfo parameters, QueryEnvironment* environment, DestReceiver* receiver,
+                     QueryCompletion* completion) {
+  if (context != PROCESS_UTILITY_SUBCOMMAND) pg::entry([&] { before_utility(statement->utilityStmt); });
+  const bool may_matter = (enforce::has_work() || enforce::is_inside_write()) && IsTransactionState();
+  if (may_matter) {
+    pg::entry([&] {
+      const pg::Scratch scratch;
+      secure_work(statement->utilityStmt, &may_matter);
+    });
   }
+  (next_process_utility ? next_process_utility : standard_ProcessUtility)(
+      statement, text, read_only_tree, context, parameters, environment, receiver, completion);
+  if (may_matter) pg::entry([&] { enforce::end_unchecked(&may_matter); });
 }
 
 // Like an index, a constraint follows its tables to their new owner.
@@ -164,6 +180,7 @@ void follow_owner(const catalog::Rule& rule, Oid table) {
 void follow_name(Oid relation) {
   std::vector<Oid> views = catalog::constraints_on(relation);
   views.push_back(relation);
+  std::erase_if(views, is_suspended);
   for (const Oid view : views) {
     const std::vector<catalog::InstalledTrigger> triggers = catalog::installed_triggers(view);
     if (std::ranges::count(triggers, catalog::Duty::deferral, &catalog::InstalledTrigger::duty) == 0) continue;
@@ -175,10 +192,6 @@ void follow_name(Oid relation) {
 // The table, or the view, whose readers may now need another answer to row security.
 const RangeVar* relation_with_new_exposure(Node* statement) {
   switch (nodeTag(statement)) {
-    case T_ViewStmt:
-      return castNode(ViewStmt, statement)->view;
-    case T_RuleStmt:
-      return castNode(RuleStmt, statement)->relation;
     case T_CreateTrigStmt: {
       const auto* trigger = castNode(CreateTrigStmt, statement);
       return strcmp(strVal(llast(trigger->funcname)), "declaration") == 0 ? trigger->relation : nullptr;
@@ -203,7 +216,7 @@ void follow_totals(const Touched& done, Node* statement) {
 }
 
 // The server reports a new formula only as a change of the column, and a virtual column's rewrites no table.
-void touch_tables_with_new_formula([[maybe_unused]] const Node* statement) {
+void touch_tables_with_new_formula([[maybe_unused]] const Node* statement, [[maybe_unused]] Touched& touched) {
 #if PG_VERSION_NUM >= 180000
   if (!IsA(statement, AlterTableStmt)) return;
   const auto* alter = castNode(AlterTableStmt, statement);
@@ -214,15 +227,22 @@ void touch_tables_with_new_formula([[maybe_unused]] const Node* statement) {
 }
 
 void after_ddl(Node* statement) {
-  touch_tables_with_new_formula(statement);
-  const Touched done = std::exchange(touched, {});
+  RunningDdl ddl = end_ddl(statement);
+  touch_tables_with_new_formula(statement, ddl.touched);
+  // A drop may have been rolled back.
+  std::erase_if(ddl.touched.dropped_views, [](Oid view) { return !pg::relation_name(view).empty(); });
+  const Touched& done = ddl.touched;
   auto* const alter = IsA(statement, AlterTableStmt) ? castNode(AlterTableStmt, statement) : nullptr;
-  for (const Oid table : done.shrunk) refuse_unchecked_loss(table);
-  if (alter || IsA(statement, DropStmt)) forget_checks();
-  if (alter) after_changing_columns(alter);
-  after_redefining(statement);
+  after_changing_columns(ddl);
+  // A statement inside this one may have passed their tables on.
+  for (const Suspended& each : ddl.suspended) {
+    if (catalog::is_constraint(each.rule.view)) follow_owner(each.rule, each.rule.tables.front().table->id);
+  }
+  after_redefining(ddl);
 
   follow_families(done.families);
+  refuse_unforeseen_moves(ddl);
+  keep_crash_safety(ddl);
   // With a new formula for a virtual column, other kinds of write may matter.
   if (alter && changes_values(alter)) follow_families(done.relations);
   follow_totals(done, statement);
@@ -231,7 +251,7 @@ void after_ddl(Node* statement) {
     if (renames) follow_name(relation);
     if (renames) warn_of_renaming(statement, relation);
     if (!alter || !has_command(alter, {AT_ChangeOwner})) continue;
-    for (const Oid view : catalog::constraints_on(relation)) {
+    for (const Oid view : constraints_at_work_on(relation)) {
       if (const std::optional<catalog::Rule> rule = catalog::load_rule(view)) follow_owner(*rule, relation);
     }
   }
@@ -247,6 +267,7 @@ void before_rewrite() {
     LOCAL_FCINFO(no_arguments, 0);
     return DatumGetObjectId(pg_event_trigger_table_rewrite_oid(no_arguments));
   });
+  if (!running_ddl().empty()) running_ddl().back().touched.rewritten.insert(table);
   if (pg::pages_of(table) == 0) return;
   for (const Oid view : catalog::constraints_on(table)) {
     enforce::Tracker* tracker = enforce::existing_tracker_of(view);
@@ -265,19 +286,18 @@ void before_rewrite() {
 void watch_objects() {
   next_object_access = std::exchange(object_access_hook, on_object_access);
   next_executor_start = std::exchange(ExecutorStart_hook, start_executor);
+  next_process_utility = std::exchange(ProcessUtility_hook, process_utility);
   RegisterXactCallback(
       [](XactEvent event, void*) {
         if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
-          pg::entry(require_finished_column_changes);
-        forget_touched();
-        forget_column_changes(InvalidSubTransactionId);
+          return pg::entry(require_finished_column_changes);
+        // A statement that commits in its course still has its portal.
+        if (event != XACT_EVENT_COMMIT || !ActivePortal) forget_ddl(InvalidSubTransactionId);
       },
       nullptr);
   RegisterSubXactCallback(
       [](SubXactEvent event, SubTransactionId ending, SubTransactionId, void*) {
-        if (event != SUBXACT_EVENT_ABORT_SUB) return;
-        if (last_ddl_in >= ending) forget_touched();
-        forget_column_changes(ending);
+        if (event == SUBXACT_EVENT_ABORT_SUB) forget_ddl(ending);
       },
       nullptr);
 }

@@ -8,13 +8,14 @@
 #include "enforce/monitor/warnings.h"
 #include "enforce/writes/changed_rows.h"
 #include "enforce/writes/statements.h"
+#include "enforce/writes/totals_upkeep.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
 extern "C" {
-#include <catalog/partition.h>
 #include <catalog/pg_inherits.h>
 #include <commands/tablecmds.h>
+#include <commands/trigger.h>
 }
 
 namespace icsimp::commands {
@@ -23,14 +24,12 @@ namespace {
 using logic::Direction;
 using pg::call;
 
-std::set<Oid> checked;
-
 using Risk = std::function<bool(const catalog::Rule&, const catalog::WatchedTable&)>;
 
 // The enforced constraints that read `table` in a way that is at risk.
 std::vector<enforce::Tracker*> trackers_at_risk(Oid table, const Risk& is_at_risk) {
   std::vector<enforce::Tracker*> found;
-  for (const Oid view : catalog::constraints_on(table)) {
+  for (const Oid view : constraints_at_work_on(table)) {
     enforce::Tracker* tracker = enforce::tracker_of(view);
     if (!tracker || tracker->may_miss_writes()) continue;
     const catalog::Rule& rule = tracker->known_rule();
@@ -43,16 +42,20 @@ std::vector<enforce::Tracker*> trackers_at_risk(Oid table, const Risk& is_at_ris
   return found;
 }
 
-void judge_afterwards(Node* statement, Oid table, const Risk& is_at_risk) {
+void judge_afterwards(RunningDdl& ddl, Oid table, const Risk& is_at_risk) {
+  for (const Oid view : constraints_at_work_on(table)) {
+    if (enforce::Tracker* tracker = enforce::tracker_of(view); tracker && tracker->may_miss_writes())
+      ddl.checked.insert(view);
+  }
   for (enforce::Tracker* tracker : trackers_at_risk(table, is_at_risk)) {
-    checked.insert(tracker->view());
-    enforce::begin_statement(statement);
+    ddl.checked.insert(tracker->view());
+    enforce::begin_statement(ddl.statement);
     tracker->keep_baseline(enforce::start_of_change(), table);
   }
 }
 
 // `moving` is the child whose rows `table` gains or loses.
-void check_moving(Node* statement, Oid table, Oid moving, Direction direction) {
+void check_moving(RunningDdl& ddl, Oid table, Oid moving, Direction direction) {
   if (!OidIsValid(table) || !OidIsValid(moving) || catalog::constraints_on(table).empty()) return;
   pg::family_of(moving, AccessExclusiveLock);
   if (!pg::has_pages(moving)) return;
@@ -64,7 +67,7 @@ void check_moving(Node* statement, Oid table, Oid moving, Direction direction) {
   for (enforce::Tracker* tracker : trackers_at_risk(table, is_own_change))
     enforce::judge_all_rows(*tracker, table, pg::family_of(moving, NoLock), direction, enforce::trigger_depth());
   // A deferred change may go on to bring back an old violation that this one repairs.
-  judge_afterwards(statement, table, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
+  judge_afterwards(ddl, table, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
     return watched.matters(direction) || enforce::is_deferred(rule);
   });
 }
@@ -73,42 +76,10 @@ Oid lock_owned(RangeVar* name, LOCKMODE lock) {
   return call(RangeVarGetRelidExtended, name, lock, RVR_MISSING_OK, RangeVarCallbackOwnsRelation, nullptr);
 }
 
-// Both only spare a deadlock: they act on names that are not locked yet.
-void prepare_to_join(Oid parent, Oid child) {
-  if (!OidIsValid(parent) || !OidIsValid(child)) return;
-  std::set<Oid> views;
-  for (const Oid view : catalog::constraints_on(parent)) {
-    const auto watches_gains = [&](Oid member) { return catalog::watches(view, member, catalog::Duty::inserted); };
-    if (std::ranges::any_of(pg::family_of(parent, NoLock), watches_gains)) views.insert(view);
-  }
-  if (views.empty() || !pg::has_pages(child)) return;
-  catalog::take_turns(views, {{parent, ShareUpdateExclusiveLock}, {child, AccessExclusiveLock}});
-}
+void check_leaving(RunningDdl& ddl, Oid child) { check_moving(ddl, child, child, Direction::lost); }
 
-void prepare_to_leave(Oid child) {
-  const std::vector<Oid> views = catalog::constraints_on(child);
-  if (views.empty()) return;
-  pg::TableLocks locks{{child, AccessExclusiveLock}};
-  // In the order in which the server takes them.
-  if (call(get_rel_relispartition, child))
-    locks.insert(locks.begin(), {call(get_partition_parent, child, true), AccessExclusiveLock});
-  std::ranges::copy(catalog::turns_of({views.begin(), views.end()}), std::back_inserter(locks));
-  pg::lock_together(locks);
-}
-
-void check_leaving(Node* statement, Oid child) {
-  prepare_to_leave(child);
-  check_moving(statement, child, child, Direction::lost);
-}
-
-void check_detaching(Node* statement, Oid parent, const PartitionCmd* command) {
-  if (!OidIsValid(parent)) return;
-  if (!command->concurrent) {
-    const Oid child = pg::find_relation(command->name);
-    if (OidIsValid(child) && call(get_rel_relispartition, child) && call(get_partition_parent, child, true) == parent)
-      check_leaving(statement, child);
-    return;
-  }
+// Nothing can be undone once the first of its transactions has committed.
+void check_concurrent_detach(Oid parent) {
   const auto needs_rows = [](const catalog::Rule&, const catalog::WatchedTable& watched) {
     return watched.losses_matter;
   };
@@ -119,6 +90,7 @@ void check_detaching(Node* statement, Oid parent, const PartitionCmd* command) {
                                   "\" cannot check a partition that is detached concurrently",
                               "Detach it without CONCURRENTLY, or disable the constraint meanwhile."));
   }
+  enforce::lose_totals_of(parent);
 }
 
 bool adds_primary_key(const AlterTableCmd* command) {
@@ -129,73 +101,118 @@ bool adds_primary_key(const AlterTableCmd* command) {
 }
 
 // A deferred change is compared with the state before the key, in which the key's columns identified nothing.
-void check_new_key(Node* statement, Oid table) {
+void check_new_key(RunningDdl& ddl, Oid table) {
   if (!OidIsValid(table) || enforce::is_whole_transaction(CMDTAG_ALTER_TABLE) || !pg::has_pages(table)) return;
   for (const Oid member : pg::family_of(table, NoLock)) {
-    judge_afterwards(statement, member, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
+    judge_afterwards(ddl, member, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
       return watched.table->id == member && !rule.transition && enforce::is_deferred(rule);
     });
   }
 }
 
-void check_altering(AlterTableStmt* statement) {
-  Node* node = pg::as_node(statement);
+void check_altering(RunningDdl& ddl, AlterTableStmt* statement) {
   const auto lock_table = [&] {
     return call(AlterTableLookupRelation, statement, call(AlterTableGetLockLevel, statement->cmds));
   };
   for (const AlterTableCmd* command : pg::items<AlterTableCmd>(statement->cmds)) {
     if (command->subtype == AT_AttachPartition && statement->objtype != OBJECT_INDEX) {
       RangeVar* child = castNode(PartitionCmd, command->def)->name;
-      prepare_to_join(find_owned(statement->relation), find_owned(child));
       const Oid parent = lock_table();
-      if (OidIsValid(parent)) check_moving(node, parent, lock_owned(child, AccessExclusiveLock), Direction::gained);
+      if (OidIsValid(parent)) check_moving(ddl, parent, lock_owned(child, AccessExclusiveLock), Direction::gained);
     } else if (command->subtype == AT_AddInherit) {
       auto* parent = castNode(RangeVar, command->def);
-      prepare_to_join(find_owned(parent), find_owned(statement->relation));
       const Oid child = lock_table();
-      if (OidIsValid(child)) check_moving(node, lock_owned(parent, ShareUpdateExclusiveLock), child, Direction::gained);
+      if (OidIsValid(child)) check_moving(ddl, lock_owned(parent, ShareUpdateExclusiveLock), child, Direction::gained);
     } else if (command->subtype == AT_DetachPartition) {
       const auto* detach = castNode(PartitionCmd, command->def);
-      const Oid child = find_owned(statement->relation) && !detach->concurrent ? find_owned(detach->name) : InvalidOid;
-      prepare_to_leave(child);
-      check_detaching(node, lock_table(), detach);
+      const Oid parent = lock_table();
+      detach->concurrent ? check_concurrent_detach(parent) : check_leaving(ddl, find_partition(parent, detach->name));
     } else if (command->subtype == AT_DropInherit) {
-      prepare_to_leave(find_owned(statement->relation));
-      check_leaving(node, lock_table());
+      check_leaving(ddl, lock_table());
     } else if (adds_primary_key(command)) {
-      wait_for_turns(node);
-      check_new_key(node, lock_table());
+      check_new_key(ddl, lock_table());
     }
   }
 }
 
-void check_dropping(DropStmt* statement) {
+void check_dropping(RunningDdl& ddl, DropStmt* statement) {
   for (List* name : pg::items<List>(statement->objects)) {
-    const Oid table = find_owned(call(makeRangeVarFromNameList, name));
-    if (OidIsValid(table) && call(has_superclass, table)) check_leaving(pg::as_node(statement), table);
+    const Oid table = find_droppable(name);
+    if (OidIsValid(table) && call(has_superclass, table)) check_leaving(ddl, table);
   }
+}
+
+UserError unforeseen_move(const catalog::Rule& rule, const Move& move) {
+  const std::string of_child = "a child of table \"" + pg::relation_name(move.ancestor) + "\"";
+  if (pg::relation_name(move.link.child).empty()) {
+    return {sqlstate::feature_not_supported, "constraint \"" + rule.name + "\" cannot check this drop of " + of_child,
+            "Drop the child first with DROP TABLE, which is checked, or disable the constraint meanwhile."};
+  }
+  return {sqlstate::object_in_use,
+          "constraint \"" + rule.name + "\" cannot check " + of_child + " that changed after this statement began",
+          "Keep event triggers from filling or renaming the child."};
 }
 
 }  // namespace
 
-void check_moving_rows(Node* statement) {
-  if (IsA(statement, AlterTableStmt)) check_altering(castNode(AlterTableStmt, statement));
-  if (IsA(statement, DropStmt) && castNode(DropStmt, statement)->removeType == OBJECT_TABLE) {
-    check_dropping(castNode(DropStmt, statement));
+void prepare_to_join(Node* statement) {
+  if (!IsA(statement, AlterTableStmt)) return;
+  const auto* alter = castNode(AlterTableStmt, statement);
+  std::set<Oid> views;
+  for (const AlterTableCmd* command : pg::items<AlterTableCmd>(alter->cmds)) {
+    const bool attaches = command->subtype == AT_AttachPartition;
+    if (!attaches && command->subtype != AT_AddInherit) continue;
+    const Oid parent = find_owned(attaches ? alter->relation : castNode(RangeVar, command->def));
+    const Oid child = find_owned(attaches ? castNode(PartitionCmd, command->def)->name : alter->relation);
+    if (!OidIsValid(parent) || !OidIsValid(child)) continue;
+    for (const Oid view : constraints_at_work_on(parent)) {
+      const auto watches_gains = [&](Oid member) { return catalog::watches(view, member, catalog::Duty::inserted); };
+      if (std::ranges::any_of(pg::family_of(parent, NoLock), watches_gains) && pg::has_pages(child)) views.insert(view);
+    }
   }
+  if (!views.empty()) catalog::take_turns(views, locks_of(statement));
 }
 
-void check_changing_column(Node* statement, Oid table, AttrNumber column) {
+void check_moving_rows(RunningDdl& ddl) {
+  Node* statement = ddl.statement;
+  if (IsA(statement, AlterTableStmt)) check_altering(ddl, castNode(AlterTableStmt, statement));
+  if (IsA(statement, DropStmt) && castNode(DropStmt, statement)->removeType == OBJECT_TABLE)
+    check_dropping(ddl, castNode(DropStmt, statement));
+}
+
+void check_changing_column(RunningDdl& ddl, Oid table, AttrNumber column) {
   if (!pg::has_pages(table)) return;
   const std::string name = pg::quoted(call(get_attname, table, column, false));
-  judge_afterwards(statement, table, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
+  judge_afterwards(ddl, table, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
     return rule.virtual_columns.contains({table, column}) ||
            std::ranges::any_of(watched.logged, [&](std::size_t at) { return watched.table->columns[at].sql == name; });
   });
 }
 
-bool was_checked(Oid view) { return checked.contains(view); }
+void note_move(RunningDdl& ddl, Link link) {
+  std::set<Oid> ancestors = pg::ancestors_of(link.parent);
+  ancestors.insert(link.parent);
+  for (const Oid ancestor : ancestors) {
+    for (const Oid view : constraints_at_work_on(ancestor)) ddl.touched.moves.push_back({view, ancestor, link});
+  }
+}
 
-void forget_checks() { checked.clear(); }
+void refuse_unforeseen_moves(const RunningDdl& ddl) {
+  if (SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA || is_concurrent_detach(ddl.statement)) return;
+  std::map<Oid, std::optional<catalog::Rule>> rules;
+  for (const Move& move : ddl.touched.moves) {
+    if (ddl.checked.contains(move.view) || !catalog::is_constraint(move.view)) continue;
+    if (!rules.contains(move.view)) rules[move.view] = catalog::load_rule(move.view);
+    const std::optional<catalog::Rule>& rule = rules[move.view];
+    if (!rule) continue;
+    const bool has_joined = std::ranges::count(pg::parents_of(move.link.child), move.link.parent) > 0;
+    const bool is_at_risk = std::ranges::any_of(rule->tables, [&](const catalog::WatchedTable& watched) {
+      return watched.table->id == move.ancestor && !rule->stored_table(watched.table).only &&
+             watched.matters(has_joined ? Direction::gained : Direction::lost);
+    });
+    if (is_at_risk && catalog::coverage_of(*rule) == catalog::Coverage::enforced)
+      enforce::refuse(*rule, unforeseen_move(*rule, move));
+  }
+}
 
 }  // namespace icsimp::commands

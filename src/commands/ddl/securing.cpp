@@ -4,25 +4,20 @@
 #include "catalog/triggers.h"
 #include "commands/ddl/columns.h"
 #include "commands/ddl/statement.h"
-#include "commands/ddl/warnings.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/writes/statements.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
 extern "C" {
-#include <catalog/index.h>
 #include <catalog/partition.h>
 #include <commands/tablecmds.h>
-#include <tcop/utility.h>
 }
 
 namespace icsimp::commands {
 namespace {
 
 using pg::call;
-
-ProcessUtility_hook_type next_process_utility = nullptr;
 
 // What a statement is about to do.
 struct Reach {
@@ -37,12 +32,18 @@ struct Reach {
     tables.push_back(table);
   }
 
+  void add_family(Oid table, LOCKMODE mode) {
+    if (!OidIsValid(table)) return;
+    for (const Oid member : pg::family_of(table, NoLock)) locks.push_back({member, mode});
+    tables.push_back(table);
+  }
+
   // A new partition narrows the bounds of the default one, and of no other.
   void add_parent(Oid parent, LOCKMODE mode) {
     if (!OidIsValid(parent)) return;
     locks.push_back({parent, mode});
     gaining.push_back(parent);
-    add(call(get_default_partition_oid, parent), AccessExclusiveLock);
+    add_family(call(get_default_partition_oid, parent), AccessExclusiveLock);
   }
 };
 
@@ -95,10 +96,10 @@ Reach reach_of_altering(AlterTableStmt* statement) {
   for (const AlterTableCmd* command : pg::items<AlterTableCmd>(statement->cmds)) {
     if (command->subtype == AT_AttachPartition) {
       reach.add_parent(table, ShareUpdateExclusiveLock);
-      reach.add(find_owned(castNode(PartitionCmd, command->def)->name), AccessExclusiveLock);
+      reach.add_family(find_owned(castNode(PartitionCmd, command->def)->name), AccessExclusiveLock);
     } else if (command->subtype == AT_DetachPartition) {
-      reach.locks.push_back({table, AccessExclusiveLock});
-      reach.add(find_owned(castNode(PartitionCmd, command->def)->name), AccessExclusiveLock);
+      reach.locks.push_back({table, call(AlterTableGetLockLevel, statement->cmds)});
+      reach.add_family(find_partition(table, castNode(PartitionCmd, command->def)->name), reach.locks.back().mode);
     } else if (!is_harmless(command)) {
       if (command->subtype == AT_AddInherit)
         reach.add_parent(find_owned(castNode(RangeVar, command->def)), ShareUpdateExclusiveLock);
@@ -124,10 +125,10 @@ Reach reach_of_dropping(DropStmt* statement) {
   Reach reach;
   if (statement->removeType == OBJECT_TABLE) {
     for (List* name : pg::items<List>(statement->objects)) {
-      const Oid table = find_owned(call(makeRangeVarFromNameList, name));
+      const Oid table = find_droppable(name);
       if (OidIsValid(table) && call(get_rel_relispartition, table))
         reach.locks.push_back({call(get_partition_parent, table, true), AccessExclusiveLock});
-      reach.add(table, AccessExclusiveLock);
+      reach.add_family(table, AccessExclusiveLock);
     }
   } else if (statement->behavior == DROP_CASCADE && statement->removeType == OBJECT_SCHEMA) {
     add_children_at_risk(reach, [&](Oid child) {
@@ -148,7 +149,7 @@ Reach reach_of(Node* statement) {
     case T_DropStmt:
       return reach_of_dropping(castNode(DropStmt, statement));
     case T_DropOwnedStmt:
-      add_children_at_risk(reach, [](Oid child) { return pg::owns(GetUserId(), child); });
+      add_children_at_risk(reach, [](Oid child) { return pg::may_drop(GetUserId(), child); });
       break;
     case T_CreateStmt:
       if (const auto* create = castNode(CreateStmt, statement); create->partbound)
@@ -161,15 +162,12 @@ Reach reach_of(Node* statement) {
       break;
     case T_ReindexStmt:
       // It can make a unique index valid.
-      if (const RangeVar* name = castNode(ReindexStmt, statement)->relation) {
-        const Oid named = find_owned(name);
-        const Oid indexed = call(IndexGetRelation, named, true);
-        reach.add(OidIsValid(indexed) ? indexed : named, ShareLock);
-      }
+      if (const RangeVar* name = castNode(ReindexStmt, statement)->relation)
+        reach.add(find_maintained(name), ShareLock);
       break;
     case T_ClusterStmt:
       if (const RangeVar* name = castNode(ClusterStmt, statement)->relation)
-        reach.add(find_owned(name), AccessExclusiveLock);
+        reach.add(find_maintained(name), AccessExclusiveLock);
       break;
     default:
       break;
@@ -181,7 +179,7 @@ std::set<Oid> constraints_at_stake(const Reach& reach) {
   std::vector<Oid> tables = reach.gaining;
   for (const Oid table : reach.tables) std::ranges::copy(pg::family_of(table, NoLock), std::back_inserter(tables));
   std::set<Oid> views;
-  for (const Oid table : tables) std::ranges::copy(catalog::constraints_on(table), std::inserter(views, views.end()));
+  for (const Oid table : tables) std::ranges::copy(constraints_at_work_on(table), std::inserter(views, views.end()));
   // Inside a write, the change has begun whether or not it has logged a row.
   std::erase_if(views, [](Oid view) {
     const enforce::Tracker* tracker = enforce::existing_tracker_of(view);
@@ -199,6 +197,14 @@ void conclude_before_losing_key(Node* statement) {
     if (rule.transition && rule.transition->table->id == table) tracker->conclude_changes();
   }
 }
+
+bool reaches_children(const AlterTableStmt* statement) {
+  return changes_values(statement) ||
+         has_command(statement, {AT_AddColumn, AT_DropColumn, AT_ColumnDefault, AT_SetNotNull, AT_DropNotNull,
+                                 AT_DropExpression, AT_SetStorage, AT_AddConstraint, AT_DropConstraint});
+}
+
+}  // namespace
 
 void secure_work(Node* statement, const void* identity) {
   conclude_before_losing_key(statement);
@@ -223,55 +229,43 @@ void secure_work(Node* statement, const void* identity) {
 }
 
 pg::TableLocks locks_of(Node* statement) {
-  pg::TableLocks locks;
-  const auto add = [&](const RangeVar* name, LOCKMODE mode) {
-    if (const Oid table = name ? find_owned(name) : InvalidOid; OidIsValid(table)) locks.push_back({table, mode});
+  Reach reach;
+  const auto add = [&](const RangeVar* name, LOCKMODE mode, bool with_children) {
+    const Oid table = name ? find_owned(name) : InvalidOid;
+    with_children && name->inh ? reach.add_family(table, mode) : reach.add(table, mode);
   };
-  if (IsA(statement, RenameStmt)) add(castNode(RenameStmt, statement)->relation, AccessExclusiveLock);
+  if (const auto* rename = reinterpret_cast<RenameStmt*>(statement); IsA(statement, RenameStmt))
+    add(rename->relation, AccessExclusiveLock, rename->renameType == OBJECT_COLUMN);
   if (IsA(statement, AlterObjectSchemaStmt))
-    add(castNode(AlterObjectSchemaStmt, statement)->relation, AccessExclusiveLock);
+    add(castNode(AlterObjectSchemaStmt, statement)->relation, AccessExclusiveLock, false);
   if (const auto* alter = reinterpret_cast<AlterTableStmt*>(statement); IsA(statement, AlterTableStmt)) {
     const LOCKMODE mode = call(AlterTableGetLockLevel, alter->cmds);
-    if (mode != AccessExclusiveLock && !has_command(alter, {AT_AttachPartition})) return locks;
-    add(alter->relation, mode);
+    if (mode != AccessExclusiveLock && !has_command(alter, {AT_AttachPartition})) return {};
+    add(alter->relation, mode, reaches_children(alter));
   }
-  std::ranges::copy(reach_of(statement).locks, std::back_inserter(locks));
-  return locks;
-}
-
-// Not an event trigger: CLUSTER and the parts of CREATE SCHEMA fire none, and any work means that the library is
-// loaded.
-void process_utility(PlannedStmt* statement, const char* text, bool read_only_tree, ProcessUtilityContext context,
-                     ParamListInfo parameters, QueryEnvironment* environment, DestReceiver* receiver,
-                     QueryCompletion* completion) {
-  if (context != PROCESS_UTILITY_SUBCOMMAND) pg::entry([&] { warn_of_unseen(statement->utilityStmt); });
-  const bool may_matter = (enforce::has_work() || enforce::is_inside_write()) && IsTransactionState();
-  if (may_matter) {
-    pg::entry([&] {
-      const pg::Scratch scratch;
-      secure_work(statement->utilityStmt, &may_matter);
-    });
+  for (const RangeVar* name :
+       pg::items<RangeVar>(IsA(statement, TruncateStmt) ? castNode(TruncateStmt, statement)->relations : NIL)) {
+    const Oid table = find_truncatable(name);
+    name->inh ? reach.add_family(table, AccessExclusiveLock) : reach.add(table, AccessExclusiveLock);
   }
-  (next_process_utility ? next_process_utility : standard_ProcessUtility)(
-      statement, text, read_only_tree, context, parameters, environment, receiver, completion);
-  if (may_matter) pg::entry([&] { enforce::end_unchecked(&may_matter); });
+  std::ranges::copy(reach_of(statement).locks, std::back_inserter(reach.locks));
+  return reach.locks;
 }
-
-}  // namespace
 
 void wait_for_turns(Node* statement) {
   pg::TableLocks locks = locks_of(statement);
-  std::set<Oid> views;
+  std::set<Oid> tables;
   for (const pg::TableLock lock : locks) {
-    if (lock.mode != AccessExclusiveLock) continue;
-    for (const Oid member : pg::family_of(lock.table, NoLock))
-      std::ranges::copy(catalog::constraints_on(member), std::inserter(views, views.end()));
+    if (lock.mode == AccessExclusiveLock && !tables.contains(lock.table))
+      std::ranges::copy(pg::family_of(lock.table, NoLock), std::inserter(tables, tables.end()));
   }
+  std::set<Oid> views;
+  for (const Oid table : tables) std::ranges::copy(catalog::constraints_on(table), std::inserter(views, views.end()));
   if (views.empty()) return;
+  // The trigger of a TRUNCATE knows whether it needs a turn.
+  if (IsA(statement, TruncateStmt)) views.clear();
   std::ranges::copy(catalog::turns_of(views), std::back_inserter(locks));
   pg::lock_together(locks);
 }
-
-void watch_utility_statements() { next_process_utility = std::exchange(ProcessUtility_hook, process_utility); }
 
 }  // namespace icsimp::commands

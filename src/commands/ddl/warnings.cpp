@@ -3,6 +3,7 @@
 #include "catalog/declaration.h"
 #include "catalog/dependencies.h"
 #include "catalog/triggers.h"
+#include "commands/ddl/statement.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
@@ -91,7 +92,6 @@ bool are_event_triggers_off() {
 std::vector<RangeVar*> relations_changed_by(Node* statement) {
   std::vector<RangeVar*> names;
   if (IsA(statement, CreateStmt)) names = pg::items<RangeVar>(castNode(CreateStmt, statement)->inhRelations);
-  if (IsA(statement, ViewStmt)) names = {castNode(ViewStmt, statement)->view};
   if (IsA(statement, AlterTableStmt)) {
     names = {castNode(AlterTableStmt, statement)->relation};
     for (const auto* command : pg::items<AlterTableCmd>(castNode(AlterTableStmt, statement)->cmds)) {
@@ -147,7 +147,7 @@ void warn_of_new_names(Node* statement) {
 
 void warn_of_unseen(Node* statement) {
   if (!are_event_triggers_off() || !IsTransactionState()) return;
-  std::set<Oid> views;
+  std::set<Oid> views = catalog::constraints_reading(find_replaced_view(statement));
   for (const RangeVar* name : relations_changed_by(statement)) {
     const Oid relation = pg::find_relation(name);
     views.merge(catalog::constraints_reading(relation));

@@ -16,7 +16,7 @@ namespace {
 
 // One of that name further down the search path does not count.
 bool is_declared_already(RangeVar* name) {
-  const Oid existing = pg::call([&] { return get_relname_relid(name->relname, RangeVarGetCreationNamespace(name)); });
+  const Oid existing = pg::find_in_creation_schema(name);
   return OidIsValid(existing) && catalog::is_constraint(existing);
 }
 

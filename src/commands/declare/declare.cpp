@@ -2,6 +2,7 @@
 
 #include "catalog/evaluation.h"
 #include "catalog/hidden_reads.h"
+#include "catalog/persistence.h"
 #include "catalog/row_security.h"
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
@@ -11,6 +12,7 @@
 #include "commands/declare/totals.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/probe/program.h"
+#include "enforce/writes/statements.h"
 #include "logic/normalise/validate.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
@@ -48,16 +50,19 @@ void require_writable(const char* command) {
   call(PreventCommandDuringRecovery, command);
 }
 
-void lock_for_change(Oid view, bool drops_triggers) {
+// Takes all its locks together, with `more` that the caller will need. Dropping a trigger keeps readers out too.
+void lock_for_change(Oid view, bool drops_triggers, const pg::TableLocks& more = {}) {
   pg::require_owner(view);
   std::set<Oid> tables;
   for (const catalog::InstalledTrigger& trigger : catalog::installed_triggers(view)) tables.insert(trigger.table);
-  if (drops_triggers) catalog::lock_out_everyone(tables);
-  // The tables come first: a writer holds its table when it asks for the view.
+  require_no_running_write({tables.begin(), tables.end()});
+  // Writers are drained first, because their tests go on to read the other tables and the view.
   pg::TableLocks locks;
   for (const Oid table : tables) locks.push_back({table, ShareRowExclusiveLock});
+  locks.insert(locks.end(), more.begin(), more.end());
+  for (const Oid table : drops_triggers ? tables : std::set<Oid>()) locks.push_back({table, AccessExclusiveLock});
+  locks.push_back({view, ShareUpdateExclusiveLock});
   pg::lock_together(locks);
-  call(LockRelationOid, view, ShareUpdateExclusiveLock);
   if (!catalog::is_constraint(view))
     throw UserError(sqlstate::undefined_object, "the constraint was dropped concurrently");
 }
@@ -102,7 +107,7 @@ catalog::AnalysedSelect analyse_definition(const syntax::Definition& definition)
 
 // The constraint that a new one of this name would replace.
 Oid find_existing(RangeVar* name, const NewConstraint& wanted) {
-  Oid existing = call([&] { return get_relname_relid(name->relname, RangeVarGetCreationNamespace(name)); });
+  Oid existing = pg::find_in_creation_schema(name);
   if (!OidIsValid(existing) && wanted.replace) existing = pg::find_relation(name);
   if (!OidIsValid(existing) || !catalog::is_constraint(existing)) return InvalidOid;
   if (!wanted.replace) {
@@ -161,10 +166,23 @@ catalog::Rule load_with_writers_locked_out(Oid view) {
     std::optional<catalog::Rule> rule = catalog::load_rule(view);
     if (!rule) throw UserError(sqlstate::undefined_object, "the constraint was dropped concurrently");
     require_ownership(*rule);
+    require_no_running_write(rule->members);
     if (rule->members == locked) return std::move(*rule);
     catalog::lock_out_writers(*rule);
     locked = rule->members;
   }
+}
+
+void require_no_running_write(const std::vector<Oid>& tables) {
+  if (!enforce::is_inside_write()) return;
+  std::set<Oid> targets(tables.begin(), tables.end());
+  for (const Oid table : tables) targets.merge(pg::ancestors_of(table));
+  const auto used = std::ranges::find_if(targets, pg::is_open);
+  if (used == targets.end()) return;
+  throw UserError(sqlstate::object_in_use,
+                  "cannot change a constraint on table \"" + pg::relation_name(*used) +
+                      "\" because it is being used by active queries in this session",
+                  "Change the constraint before or after the statement that writes.");
 }
 
 bool owns_tables(Oid role, const catalog::Rule& rule) {
@@ -234,9 +252,12 @@ Oid add_constraint(const NewConstraint& wanted) {
       }
       bodies = catalog::bodies_in_conditions(draft);
       catalog::refuse_hidden_reads(draft, bodies, select.query);
-      if (OidIsValid(existing)) lock_for_change(existing, true);
-      catalog::lock_out_writers(draft);
-      if (OidIsValid(existing)) {
+      pg::TableLocks locks = catalog::locks_against_writers(draft);
+      if (!OidIsValid(existing)) {
+        pg::lock_together(locks);
+      } else {
+        locks.push_back({existing, AccessExclusiveLock});
+        lock_for_change(existing, true, locks);
         conclude_work(existing);
         catalog::remove_triggers(existing);
       }
@@ -248,6 +269,7 @@ Oid add_constraint(const NewConstraint& wanted) {
   catalog::store_declaration(view, declaration);
   const catalog::Rule rule = load_with_writers_locked_out(view);
   require_enforceable(rule);
+  catalog::require_crash_safety(rule);
   catalog::warn_of_hidden_reads(rule, bodies);
   warn_of_missing_condition(rule);
   catalog::follow_row_security(view);
@@ -266,6 +288,9 @@ void alter_constraint(const std::string& name, const Alteration& wanted) {
   // Turning to warn mode compiles nothing, so that it frees the writers of a rule that is broken.
   const bool was_installed = !catalog::installed_triggers(view).empty();
   if (was_installed && (wanted.timing || wanted.only_warns == false)) load_with_writers_locked_out(view);
+  // In warn mode, DDL was not refused.
+  if (wanted.only_warns == false && catalog::only_warns(view))
+    catalog::require_crash_safety(catalog::load_rule(view).value());
   conclude_work(view);
   catalog::Declaration declaration = catalog::read_declaration(view).value();
   declaration.timing = wanted.timing.value_or(declaration.timing);
@@ -283,7 +308,7 @@ void drop_constraint(const std::string& name, bool if_exists, DropBehavior behav
   require_writable("icsimp.drop_constraint()");
   const Oid view = find_constraint(name, if_exists);
   if (!OidIsValid(view)) return pg::report(NOTICE, {.message = "constraint \"" + name + "\" does not exist, skipping"});
-  lock_for_change(view, true);
+  lock_for_change(view, true, {{view, AccessExclusiveLock}});
   forget_work(view);
   catalog::remove_triggers(view);
   delete_totals(view);

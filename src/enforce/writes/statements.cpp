@@ -4,6 +4,7 @@
 #include "enforce/commit/transaction.h"
 #include "enforce/commit/vouching.h"
 #include "enforce/writes/running_writes.h"
+#include "pg/catalog.h"
 #include "pg/nodes.h"
 
 extern "C" {
@@ -66,13 +67,8 @@ Oid target_of(EState* state) {
 
 // A running write has its table open.
 void forget_abandoned_statements() {
-  std::erase_if(open_statements, [](const OpenStatement& open) {
-    if (!OidIsValid(open.target)) return false;
-    Relation table = pg::call(RelationIdGetRelation, open.target);
-    const bool is_open = table && table->rd_refcnt > 1;
-    if (table) RelationClose(table);
-    return !is_open;
-  });
+  std::erase_if(open_statements,
+                [](const OpenStatement& open) { return OidIsValid(open.target) && !pg::is_open(open.target); });
 }
 
 }  // namespace

@@ -23,6 +23,7 @@ from differential.verdicts import compare, literal
 LOCK_TIMEOUT = "55P03"
 NOT_NULL_VIOLATION = "23502"
 SYNTAX_ERROR = "42601"
+UNSAFE_IN_A_CRASH = "42P16"
 
 
 class Skipped(Exception):
@@ -181,6 +182,10 @@ class Referee:
             tables, locked = read_tables(twin) if statement.ddl else (before.tables, frozenset())
             dropped = before.tables.keys() - tables.keys()  # Others still see these.
             after = read_state(twin, State(tables, before.rows), unreadable)
+            if any(rule.unsafe_tables(after) - rule.unsafe_tables(before) for rule in self.rules):
+                twin.run("ROLLBACK TO rehearsal; RELEASE rehearsal")
+                transaction.restore(start)
+                self.demand_refusal(session, statement)
             moment = Moment(after, statement.ddl, (before, after) if unchecked else None,
                             statement.kind == "switch triggers")
             wanted = stricter(wanted, transaction.advance(moment, locked | dropped))
@@ -216,6 +221,21 @@ class Referee:
         if error.code not in (native.code, REJECTED, LOCK_TIMEOUT, SERIALIZATION_FAILURE) and error.code[:2] != "23":
             compare({}, error, statement.sql)
         self.tally["native error", native.code] += 1
+        raise Aborted
+
+    def demand_refusal(self, session: int, statement: Statement) -> None:
+        """After the statement, a crash could add a violation. Earlier work may fail before that is noticed."""
+        transaction = self.open[session]
+        transaction.ran_ddl = True
+        error = self.bench.subject(session).attempt(statement.sql)
+        if error is None:
+            raise Failure("missed error", f"a crash could add a violation after: {statement.sql}")
+        earlier_work = {rule.name: transaction.on_passed_work(rule) for rule in self.rules}
+        has_waited = error.code == LOCK_TIMEOUT and self.may_wait(session, True)
+        if not (error.code == UNSAFE_IN_A_CRASH or has_waited
+                or self.is_out_of_date(session, error, overall(earlier_work.values()))):
+            compare(earlier_work, error, statement.sql)
+        self.tally["refused", statement.kind] += 1
         raise Aborted
 
     # Outcomes

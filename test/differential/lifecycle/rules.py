@@ -186,6 +186,18 @@ class Rule:
             read += [tuple(getattr(row, name) for name in columns) for row in state.rows_of(source.root, source.only)]
         return read
 
+    def unsafe_tables(self, state: State) -> set[str]:
+        """The unlogged tables that it relies on. A sum relies on its rows, since they may be negative."""
+        def heaps(source: Source) -> list[str]:
+            return [source.root] if source.only else state.heaps(source.root)
+
+        a, b = self.parts.a, self.parts.b
+        relied_on = {not_exists: [b], anti_join: [b], not_in: [b], correlated_quota: [b], quota: [a],
+                     outer_join_quota: [a, b]}.get(self.shape, [])
+        if all(state.tables[heap].unlogged for heap in heaps(b if self.shape is outer_join_quota else a)):
+            return set()  # A crash leaves no row that could be in a violation.
+        return {heap for source in relied_on for heap in heaps(source) if state.tables[heap].unlogged}
+
     def cases(self, state: State, keys: Keys) -> Cases:
         return Counter(self.shape(self.parts)[1](self.parts.a.rows(state, keys), self.parts.b.rows(state, keys)))
 

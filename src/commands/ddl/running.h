@@ -1,0 +1,75 @@
+#pragma once
+
+#include <list>
+
+#include "commands/ddl/view_rewording.h"
+
+// The DDL statements that have begun and not ended. They nest, because other event triggers, functions and extension
+// scripts run DDL of their own, which may fail and be forgiven. DETACH CONCURRENTLY even outlasts a transaction.
+namespace icsimp::commands {
+
+// A child table that has gained or lost a parent.
+struct Link {
+  Oid child;
+  Oid parent;
+};
+
+// The rows of such a child, as one constraint sees them.
+struct Move {
+  Oid view;
+  Oid ancestor;
+  Link link;
+};
+
+// What the server has reported of a statement's work.
+struct Touched {
+  std::vector<Link> links;
+  std::vector<Move> moves;
+  std::set<Oid> families;   // the tables of the links
+  std::set<Oid> relations;  // altered in any way
+  std::set<Oid> rewritten;
+  std::set<Oid> dropped_views;
+};
+
+// A constraint that reads a view or calls a function that is being replaced.
+struct Redefinition {
+  Oid view;
+  bool changes_query;
+  bool had_hidden_reads;  // as one that an earlier release stored may have
+  std::set<Oid> unsafe_tables;
+};
+
+// A constraint whose view is empty while its table is altered.
+struct Suspended {
+  catalog::Rule rule;
+  bool was_installed;
+  std::vector<Spelling> spellings;
+  std::set<Oid> unsafe_tables;
+};
+
+struct RunningDdl {
+  Node* statement;  // may be freed unless the statement itself is calling
+  SubTransactionId subtransaction;
+  bool is_cleaning_for_restore = false;
+  Touched touched{};
+  std::set<Oid> checked{};  // the constraints for which the rows that it moves were foreseen
+  Oid replaced_view = InvalidOid;
+  std::vector<Redefinition> redefinitions{};
+  std::vector<Suspended> suspended{};
+};
+
+// The outermost comes first.
+std::list<RunningDdl>& running_ddl();
+
+RunningDdl& begin_ddl(Node* statement);
+// Blank for a statement whose start was not seen.
+RunningDdl end_ddl(Node* statement);
+// Of an aborted subtransaction, or of all with InvalidSubTransactionId.
+void forget_ddl(SubTransactionId aborted);
+
+// Such a constraint cannot be compiled. It catches up when its view has its query back.
+bool is_suspended(Oid view);
+// Those with a trigger on the table, less the suspended ones.
+std::vector<Oid> constraints_at_work_on(Oid table);
+
+}  // namespace icsimp::commands
