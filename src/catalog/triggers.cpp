@@ -1,5 +1,6 @@
 #include "catalog/triggers.h"
 
+#include "catalog/epochs.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/settings.h"
@@ -382,8 +383,7 @@ void install_triggers(const Rule& rule, bool switch_on) {
     next += std::ssize(tasks);
   }
   drop_triggers(needless);
-  // Leaving an inheritance tree invalidates nothing that a compiled rule would notice.
-  call(CacheInvalidateRelcacheByRelid, rule.view);
+  begin_epoch(rule.view);
   call(CommandCounterIncrement);
   // The caller's rights were checked on the tables that the rule names. Their children may have other owners.
   pg::as_role(BOOTSTRAP_SUPERUSERID, [&] {

@@ -40,20 +40,8 @@ LOCKTAG tag_of(Oid table) {
   return tag;
 }
 
-std::span<const VirtualTransactionId> in_the_way_of(TableLock lock) {
-  const LOCKTAG tag = tag_of(lock.table);
-  int count = 0;
-  const VirtualTransactionId* holders = call(GetLockConflicts, &tag, lock.mode, &count);
-  return {holders, static_cast<std::size_t>(count)};
-}
-
-bool is_waiting_or_vacuuming(VirtualTransactionId transaction) {
-#if PG_VERSION_NUM < 170000
-  const PGPROC* process = call(BackendIdGetProc, transaction.backendId);
-#else
-  const PGPROC* process = call(ProcNumberGetProc, transaction.procNumber);
-#endif
-  return process && (process->waitLock || (process->statusFlags & (PROC_IN_VACUUM | PROC_IS_AUTOVACUUM)) != 0);
+bool is_waiting_or_vacuuming(const PGPROC* process) {
+  return process->waitLock || (process->statusFlags & (PROC_IN_VACUUM | PROC_IS_AUTOVACUUM)) != 0;
 }
 
 }  // namespace
@@ -72,6 +60,21 @@ bool holds(TableLock lock) {
 #else
   return LockHeldByMe(&tag, lock.mode, false);
 #endif
+}
+
+std::vector<const PGPROC*> holders_in_the_way(const LOCKTAG& tag, LOCKMODE mode) {
+  int count = 0;
+  const VirtualTransactionId* transactions = call(GetLockConflicts, &tag, mode, &count);
+  std::vector<const PGPROC*> holders;
+  for (const VirtualTransactionId transaction : std::span(transactions, static_cast<std::size_t>(count))) {
+#if PG_VERSION_NUM < 170000
+    const PGPROC* process = call(BackendIdGetProc, transaction.backendId);
+#else
+    const PGPROC* process = call(ProcNumberGetProc, transaction.procNumber);
+#endif
+    if (process) holders.push_back(process);
+  }
+  return holders;
 }
 
 std::optional<TableLock> try_locks(const TableLocks& locks) {
@@ -101,7 +104,7 @@ void try_to_lock_out_writers(Oid table) {
   TableLock lock{table, ShareRowExclusiveLock};
   const TimestampTz start = GetCurrentTimestamp();
   while (!try_lock(lock)) {
-    if (std::ranges::any_of(in_the_way_of(lock), is_waiting_or_vacuuming)) return;
+    if (std::ranges::any_of(holders_in_the_way(tag_of(table), lock.mode), is_waiting_or_vacuuming)) return;
     const std::optional<Error> error = in_subtransaction(Outcome::keep, [&] { lock_in_haste({lock}, lock); });
     if (!error) return;
     const bool is_late = LockTimeout > 0 && TimestampDifferenceExceeds(start, GetCurrentTimestamp(), LockTimeout);

@@ -26,6 +26,7 @@ class HeldLocks {
 void forget_held_locks();
 
 bool holds(TableLock lock);
+std::vector<const PGPROC*> holders_in_the_way(const LOCKTAG& tag, LOCKMODE mode);
 
 // Takes all of the locks or none, without waiting. Returns the first that is busy.
 std::optional<TableLock> try_locks(const TableLocks& locks);

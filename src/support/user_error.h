@@ -23,6 +23,7 @@ namespace sqlstate {
 inline constexpr const char* feature_not_supported = "0A000";
 inline constexpr const char* null_value_not_allowed = "22004";
 inline constexpr const char* invalid_parameter_value = "22023";
+inline constexpr const char* serialization_failure = "40001";
 inline constexpr const char* insufficient_privilege = "42501";
 inline constexpr const char* syntax_error = "42601";
 inline constexpr const char* invalid_name = "42602";

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 import time
-from typing import Any, Callable
+from typing import Any, Callable, Iterator
 
 import psycopg2
 
@@ -104,6 +105,20 @@ class Session:
 
     def start(self, sql: str) -> Pending:
         return Pending(self, sql)
+
+    @contextlib.contextmanager
+    def paused(self, sql: str, point: str, keeper: Session) -> Iterator[Pending]:
+        """Starts a statement, and holds it at a point of icsimp.pause_at until the block ends."""
+        self.run("SET icsimp.pause_at = %s", [point])
+        keeper.run("SELECT pg_advisory_lock(%s)", [self.pid])
+        statement = self.start(sql)
+        sleeps = "SELECT wait_event = 'PgSleep' FROM pg_stat_activity WHERE pid = %s"
+        try:
+            wait_until(lambda: statement.done or keeper.value(sleeps, [self.pid]))
+            assert not statement.done, f"{sql}\ndid not come to {point}"
+            yield statement
+        finally:
+            keeper.run("SELECT pg_advisory_unlock(%s)", [self.pid])
 
 
 class Pending:

@@ -104,8 +104,8 @@ def test_prepared_rival_that_never_knew_the_locked_child_is_waited_for(admin, se
     admin.run(EVENTS + "CREATE TABLE event_3 (LIKE event)")
     admin.declare("one_token", ONE_TOKEN)
     session().run("BEGIN; INSERT INTO event_1 VALUES (1, 1, 'a'); PREPARE TRANSACTION 'rival'")
-    admin.run("ALTER TABLE event ATTACH PARTITION event_3 FOR VALUES IN (3)")
-    writer = session().start("INSERT INTO event_3 VALUES (2, 3, 'a'); ALTER TABLE event_3 SET UNLOGGED")
+    writer = session().start("""BEGIN; ALTER TABLE event ATTACH PARTITION event_3 FOR VALUES IN (3); COMMIT;
+                                INSERT INTO event_3 VALUES (2, 3, 'a'); ALTER TABLE event_3 SET UNLOGGED""")
     assert writer.blocks(admin)
     admin.run("COMMIT PREPARED 'rival'")
     assert writer.sqlstate() == REJECTED
@@ -180,3 +180,28 @@ def test_earlier_event_trigger_cannot_write_unchecked_to_a_new_partition(admin):
                      'BEGIN INSERT INTO a VALUES (2, 2); END';
                  CREATE EVENT TRIGGER audit ON ddl_command_end WHEN TAG IN ('CREATE TABLE') EXECUTE FUNCTION audit()""")
     admin.rejects("CREATE TABLE a2 PARTITION OF a FOR VALUES IN (2)")
+
+
+@pytest.mark.parametrize("undoing", ["DELETE FROM customer WHERE id = 7", "TRUNCATE customer"])
+def test_a_copy_excuses_no_violation_that_another_has_repaired(admin, session, undoing):
+    admin.run("""CREATE TABLE customer (id int); CREATE TABLE purchase (year int, buyer int) PARTITION BY LIST (year);
+        CREATE TABLE old PARTITION OF purchase FOR VALUES IN (1); CREATE TABLE new PARTITION OF purchase DEFAULT;
+        INSERT INTO purchase VALUES (1, 6), (2, 7)""")
+    admin.declare("known", "SELECT buyer FROM purchase WHERE buyer NOT IN (SELECT id FROM customer)", "deferred")
+    migration, bystander, repairer = session(), session(), session()
+    for each in (bystander, repairer):
+        each.run("INSERT INTO customer VALUES (1)")
+    # A writer that waits for a lock keeps the migration from closing its table.
+    admin.run("SELECT pg_advisory_lock(1)")
+    waiting = bystander.start("INSERT INTO customer VALUES (2); SELECT pg_advisory_xact_lock(1)")
+    assert waiting.blocks(admin)
+    truncation = migration.start("BEGIN; INSERT INTO purchase VALUES (2, 1); DELETE FROM new WHERE buyer = 1;"
+                                 "TRUNCATE old")
+    truncation.blocks(admin)
+    admin.run("SELECT pg_advisory_unlock(1)")
+    assert (waiting.sqlstate(), truncation.sqlstate()) == (None, None)
+    repair = repairer.start("INSERT INTO customer VALUES (7)")
+    repair.blocks(admin)
+    migration.attempt(f"{undoing}; COMMIT")
+    assert repair.sqlstate() is None
+    assert (7,) not in admin.rows("TABLE known")

@@ -70,3 +70,20 @@ def test_frozen_rows_do_not_pass_for_old_ones(family, session):
     first = session()
     assert first.fails(load, "55000").diag.message_hint == "Run the transaction again."
     first.rejects(load)
+
+
+@pytest.mark.parametrize("write", [
+    "INSERT INTO request VALUES ({})",
+    "DO $$ BEGIN COPY entry FROM PROGRAM 'echo 1,{}' (FORMAT csv); COMMIT; END $$"], ids=["deferred trigger", "COPY"])
+@pytest.mark.parametrize("options", [{}, {"summarize": True}, {"timing": "deferred"}], ids=str)
+def test_a_first_write_that_ends_unseen_is_judged_once_at_commit(admin, session, write, options):
+    admin.run("""CREATE TABLE entry (account int, amount int) PARTITION BY LIST (account);
+        CREATE TABLE entry_1 PARTITION OF entry DEFAULT; INSERT INTO entry SELECT 1, 1 FROM generate_series(1, 50);
+        CREATE TABLE request (amount int);
+        CREATE FUNCTION book() RETURNS trigger LANGUAGE plpgsql AS
+            'BEGIN INSERT INTO entry VALUES (1, NEW.amount); RETURN NULL; END';
+        CREATE CONSTRAINT TRIGGER book AFTER INSERT ON request INITIALLY DEFERRED
+            FOR EACH ROW EXECUTE FUNCTION book()""")
+    admin.declare("covered", "SELECT account FROM entry GROUP BY account HAVING sum(amount) < 0", **options)
+    session().accepts(write.format(-30))
+    session().rejects(write.format(-30))

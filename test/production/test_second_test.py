@@ -1,4 +1,4 @@
-"""A commit repeats its test only where another transaction may have changed the verdict."""
+"""A commit repeats its test if another transaction has ended since its verdict."""
 
 import psycopg2
 import pytest
@@ -31,17 +31,14 @@ def quota(new_cluster, open_session):
     return admin, other
 
 
-def test_only_a_related_key_leads_to_a_second_test(quota):
-    # Keys share places by their hashes, so one in a thousand seems related.
-    unrelated = [commit_after(*quota, f"INSERT INTO t VALUES ({n})", f"INSERT INTO t VALUES (-{n})")
-                 for n in range(10, 30)]
-    assert unrelated.count((None, False)) >= 18
+def test_a_clash_is_found_by_the_second_test(quota):
+    assert commit_after(*quota, "INSERT INTO t VALUES (10)", "INSERT INTO t VALUES (-10)") == (None, True)
     error, was_tested = commit_after(*quota, "INSERT INTO t VALUES (1)", "INSERT INTO t VALUES (1)")
     assert error and was_tested
 
 
 @pytest.mark.parametrize("is_new_connection", [False, True])
-def test_so_does_an_unchecked_write(quota, is_new_connection):
+def test_so_is_a_clash_with_an_unchecked_write(quota, is_new_connection):
     admin, other = quota
     if is_new_connection:
         other = Session(psycopg2.connect(other.connection.dsn))

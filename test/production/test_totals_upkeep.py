@@ -89,7 +89,7 @@ def test_totals_stay_true(admin, session, name, is_new_connection):
 @pytest.mark.parametrize("end", ["COMMIT", "PREPARE TRANSACTION 'x'; COMMIT PREPARED 'x'",
                                  "PREPARE TRANSACTION 'x'; ROLLBACK PREPARED 'x'"])
 @pytest.mark.parametrize("amount", [-500, 500])
-def test_what_a_connection_remembers_stays_true(new_cluster, open_session, end, amount):
+def test_totals_stay_true_however_a_transaction_ends(new_cluster, open_session, end, amount):
     cluster = new_cluster()
     cluster.create_database("app")
     admin, other = open_session(cluster, "app"), open_session(cluster, "app", session_replication_role="replica")
@@ -106,7 +106,8 @@ def test_what_a_connection_remembers_stays_true(new_cluster, open_session, end, 
 
 def test_each_group_has_its_own_place_in_the_index(admin):
     declare(admin)
-    admin.run("INSERT INTO t SELECT 0, i, 1 FROM generate_series(2, 200) i")
+    admin.run("INSERT INTO t SELECT 0, i / 40, 1 FROM generate_series(80, 8039) i")
+    admin.run("SELECT icsimp.enable_constraint('rule')")
     assert admin.value("SELECT count(DISTINCT hash) FROM icsimp.kept_totals") > 200
 
 

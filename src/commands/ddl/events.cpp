@@ -12,9 +12,9 @@
 #include "commands/ddl/totals_meaning.h"
 #include "commands/ddl/warnings.h"
 #include "commands/declare/declare.h"
-#include "commands/declare/totals.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/monitor/warnings.h"
+#include "enforce/totals/renewals.h"
 #include "enforce/writes/lost_state.h"
 #include "enforce/writes/statements.h"
 #include "enforce/writes/totals_upkeep.h"
@@ -196,7 +196,7 @@ const RangeVar* relation_with_new_exposure(Node* statement) {
 }
 
 void follow_totals(const Touched& done, Node* statement) {
-  std::ranges::for_each(done.dropped_views, delete_totals);
+  std::ranges::for_each(done.dropped_views, enforce::delete_totals);
   std::ranges::for_each(done.families, enforce::lose_totals_of);
   std::ranges::for_each(done.relations, enforce::lose_totals_of);
   follow_totals_through(statement);

@@ -11,6 +11,7 @@
 #include "commands/declare/totals.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/probe/program.h"
+#include "enforce/totals/renewals.h"
 #include "logic/normalise/validate.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
@@ -286,7 +287,7 @@ void drop_constraint(const std::string& name, bool if_exists, DropBehavior behav
   lock_for_change(view, true);
   forget_work(view);
   catalog::remove_triggers(view);
-  delete_totals(view);
+  enforce::delete_totals(view);
   catalog::remove_declaration(view);
   const ObjectAddress address{RelationRelationId, view, 0};
   call(performDeletion, &address, behavior, 0);
@@ -299,7 +300,7 @@ void disable_constraint(const std::string& name) {
   lock_for_change(view, true);
   conclude_work(view);
   catalog::remove_triggers(view);
-  delete_totals(view);
+  enforce::delete_totals(view);
 }
 
 void enable_constraint(const std::string& name) {

@@ -4,13 +4,14 @@
 #include "enforce/judge/group_totals.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/probe/program_cache.h"
+#include "enforce/totals/renewals.h"
 #include "pg/subtransaction.h"
 
 namespace icsimp::commands {
 
 void start_totals(const catalog::Rule& rule) {
-  if (!rule.keeps_totals) return delete_totals(rule.view);
-  enforce::TotalsTable().renew(rule.view, SIZE_MAX);
+  if (!rule.keeps_totals) return enforce::delete_totals(rule.view);
+  enforce::renew_totals(rule.view, SIZE_MAX);
   pg::call(CommandCounterIncrement);
   const enforce::ProgramPtr program = enforce::locked_program_of(rule.view, enforce::Locks::all);
   if (!program || !program->totals || !enforce::has_kept_totals(*program)) return;
@@ -26,10 +27,6 @@ void start_totals(const catalog::Rule& rule) {
     // An old row may raise an error. The other groups are then read when they are first written.
     if (error && !enforce::is_about_a_row(*error->data)) throw pg::Error(*error);
   }
-}
-
-void delete_totals(Oid view) {
-  if (enforce::TotalsTable::is_there()) enforce::TotalsTable().delete_entries(view, SIZE_MAX);
 }
 
 }  // namespace icsimp::commands

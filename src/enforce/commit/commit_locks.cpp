@@ -1,13 +1,14 @@
 #include "enforce/commit/commit_locks.h"
 
-#include "enforce/commit/lock_history.h"
 #include "enforce/judge/net_change.h"
 #include "enforce/judge/rejection.h"
+#include "enforce/log/pauses.h"
+#include "enforce/probe/program_cache.h"
 
 extern "C" {
 #include <catalog/pg_collation.h>
 #include <common/hashfn.h>
-#include <storage/lock.h>
+#include <utils/inval.h>
 }
 
 namespace icsimp::enforce {
@@ -18,15 +19,14 @@ using logic::LockSide;
 // Together these bound what a transaction adds to the lock table.
 constexpr std::size_t max_keys = 32;
 constexpr std::size_t max_denial_locks = 8;
-// Advisory locks from SQL have 1 or 2 in the last field of their tag.
-constexpr std::uint16_t tag_base = 0x1C00;
 
 // Each side shares with itself and conflicts with the other.
 LOCKMODE key_mode(LockSide side) {
   return side == LockSide::first ? RowExclusiveLock : side == LockSide::second ? ShareLock : ExclusiveLock;
 }
 
-// Intentions to lock keys never conflict with each other, and rows of the first side pass a lock on all their keys.
+// On the rule's lock. Intentions to lock keys never conflict with each other, and rows of the first side pass a lock on
+// all their keys.
 LOCKMODE intention_mode(LockSide side) { return side == LockSide::first ? RowShareLock : RowExclusiveLock; }
 LOCKMODE all_keys_mode(LockSide side) { return side == LockSide::first ? ShareLock : ExclusiveLock; }
 
@@ -51,7 +51,6 @@ uint32 hash_key(PatternProgram& pattern, const logic::LockClaim& claim, Row row)
 }  // namespace
 
 bool CommitLocks::add(Program& program, const Stretch& stretch) {
-  if (program.rule.only_warns()) only_noted_.insert(program.rule.view);
   bool needs_test = !stretch.logs || program.rule.transition;
   TestRun(program).run([&] {
     for (std::size_t i = 0; i < program.denials.size(); ++i) {
@@ -63,31 +62,24 @@ bool CommitLocks::add(Program& program, const Stretch& stretch) {
   return needs_test;
 }
 
-void CommitLocks::add_exclusive(const Program& program) {
-  if (program.rule.only_warns()) only_noted_.insert(program.rule.view);
-  for (std::size_t i = 0; i < program.rule.denials.size(); ++i) {
-    if (program.rule.denials[i].claims.empty()) continue;
-    for (const Level level : {Level::denial, Level::key}) request(target_of(program, i, level), ExclusiveLock);
-  }
-}
-
-CommitLocks::Target CommitLocks::target_of(const Program& program, std::size_t denial, Level level, uint32 key) {
-  return {program.rule.view, static_cast<std::uint16_t>(denial % max_denial_locks), level, key};
+void CommitLocks::add_exclusive(Oid view) {
+  if (!only_warns(view)) request({view, 0, 0}, ExclusiveLock);
 }
 
 void CommitLocks::request(Target target, LOCKMODE mode) {
-  const auto known = std::ranges::find(requests_, target, &std::pair<Target, LOCKMODE>::first);
+  const auto known = std::ranges::find(requests_, target, &Request::target);
   if (known != requests_.end()) {
-    known->second = covering_mode(known->second, mode);
+    known->mode = covering_mode(known->mode, mode);
   } else {
-    requests_.emplace_back(target, mode);
-    keys_ += target.level == Level::key ? 1 : 0;
+    requests_.push_back({target, mode});
+    keys_ += target.kind != 0 ? 1 : 0;
   }
 }
 
 bool CommitLocks::add_denial(Program& program, std::size_t position, const Stretch& stretch) {
   const std::vector<logic::LockClaim>& claims = program.rule.denials[position].claims;
-  const auto target = [&](Level level, uint32 key = 0) { return target_of(program, position, level, key); };
+  const Target rule{program.rule.view, 0, 0};
+  const auto kind = static_cast<std::uint16_t>(1 + position % max_denial_locks);
   NetChange net(program, program.denials[position], stretch, nullptr);
   // A hash function may unpack its argument and leave the copy behind.
   pg::Scratch row_memory;
@@ -96,59 +88,43 @@ bool CommitLocks::add_denial(Program& program, std::size_t position, const Stret
     const logic::LockClaim& claim = claims[i];
     PatternProgram& pattern = program.denials[position].patterns[i];
     if (net.spares_all_of(pattern.table)) continue;
-    const auto lock_all = [&] {
-      claim.key.empty() ? request(target(Level::key), key_mode(claim.side))
-                        : request(target(Level::denial), all_keys_mode(claim.side));
-      return false;
+    // Null stands for all rows. It returns whether another row could need another lock.
+    const auto lock = [&](const Row* row) {
+      if (program.rule.only_warns()) return false;
+      const bool takes_all_keys = !claim.key.empty() && (!row || keys_ >= max_keys);
+      request(rule, takes_all_keys ? all_keys_mode(claim.side) : intention_mode(claim.side));
+      if (takes_all_keys) return false;
+      request({rule.view, kind, claim.key.empty() ? 0 : hash_key(pattern, claim, *row)}, key_mode(claim.side));
+      row_memory.reset();
+      return !claim.key.empty();
     };
     const auto lock_key_of = [&](Row row) {
       if (!pattern.guards.are_all_true(row) || net.spares(pattern.table, row)) return true;
       is_locked = true;
-      if (claim.key.empty() || keys_ >= max_keys) return lock_all();
-      request(target(Level::denial), intention_mode(claim.side));
-      request(target(Level::key, hash_key(pattern, claim, row)), key_mode(claim.side));
-      row_memory.reset();
-      return true;
+      return lock(&row);
     };
     if (stretch.logs) {
       (*stretch.logs)[pattern.log].scan(program.log_layouts[pattern.table], stretch.from[pattern.log],
                                         stretch.to[pattern.log], lock_key_of);
     } else {
-      lock_all();
+      lock(nullptr);
     }
   }
   return is_locked;
 }
 
-LOCKTAG CommitLocks::tag_of(Target target) {
-  LOCKTAG tag;
-  SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, target.view, target.key,
-                       tag_base + 2 * target.denial + static_cast<int>(target.level));
-  return tag;
-}
-
-void CommitLocks::acquire() {
-  std::ranges::sort(requests_);
-  for (const auto& [target, mode] : requests_) {
-    const LOCKTAG tag = tag_of(target);
-    if (!only_noted_.contains(target.view)) pg::call(LockAcquire, &tag, mode, false, false);
-    clashing_holders_.push_back(enforce::newest_clashing_holder(tag, mode));
-  }
-  for (const auto& [target, mode] : requests_) note_holder(tag_of(target), mode);
+CommitLocks::Held CommitLocks::acquire() {
+  std::ranges::sort(requests_, {}, &Request::target);
+  pause_at(tables_locked);
+  for (const Request& each : requests_) each.lock().acquire();
+  // Whoever began an epoch held the rule's lock until its invalidations were sent.
+  pg::call(AcceptInvalidationMessages);
+  pause_at(locked);
+  return {};
 }
 
 void CommitLocks::release() const {
-  for (const auto& [target, mode] : requests_) {
-    const LOCKTAG tag = tag_of(target);
-    if (!only_noted_.contains(target.view)) pg::call(LockRelease, &tag, mode, false);
-  }
-}
-
-uint64 CommitLocks::newest_clashing_holder(Oid view) const {
-  uint64 newest = 0;
-  for (std::size_t i = 0; i < requests_.size(); ++i)
-    newest = std::max(newest, requests_[i].first.view == view ? clashing_holders_[i] : 0);
-  return newest;
+  for (const Request& each : requests_) each.lock().release();
 }
 
 }  // namespace icsimp::enforce

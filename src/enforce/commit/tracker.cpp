@@ -1,7 +1,7 @@
 #include "enforce/commit/tracker.h"
 
+#include "catalog/epochs.h"
 #include "catalog/table_locks.h"
-#include "enforce/commit/vouching.h"
 #include "enforce/judge/copies.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/log/options.h"
@@ -22,7 +22,7 @@ bool Tracker::only_warns() const {
   return program_->outdated ? enforce::only_warns(view()) : program_->rule.only_warns();
 }
 
-// Its subtransaction is undone, and would take the progress along.
+// The step's subtransaction is always rolled back, so the progress that it made is carried past the rollback.
 void Tracker::check_leniently(const std::function<void()>& step) {
   Progress reached;
   const bool is_done = !has_given_up(view()) && try_leniently(view(), [&] {
@@ -60,7 +60,7 @@ Program* Tracker::adopt(ProgramPtr program) {
     marks.resize(logs_.size());
   };
   const auto adapt = [&](Progress& progress) {
-    // A snapshot can show DDL as committed before its invalidation arrives, so a verdict may have missed a new child.
+    // The snapshot of a verdict may have shown the new epoch already.
     progress.verdict = {};
     progress.pending.pre_tested = 0;
     if (!loses_logs) return;
@@ -103,6 +103,7 @@ void Tracker::open(CommandId start) {
 
 void Tracker::log(std::size_t table, logic::Direction direction, Row row) {
   RowLog& log = logs_[log_index(table, direction)];
+  progress_.has_changed_since_copy = has_baseline();
   const auto append = [&] { log.append(program_->log_layouts[table], row); };
   if (!program_->rule.only_warns()) return append();
   if (has_given_up(view())) return forget();
@@ -175,7 +176,29 @@ std::optional<Verdict> Tracker::try_to_judge(Stretch stretch, Locks which) {
   Verdict verdict;
   const bool is_done = lock_partitions_as_needed(program_->partitions_left_out(which), program_->outdated,
                                                  [&] { verdict = judge(*program_, stretch); });
+  if (is_done && stretch.baseline) require_baseline_to_hold();
   return is_done ? std::optional(verdict) : std::nullopt;
+}
+
+// A baseline excuses a violation that another transaction has since repaired. Only a later change can bring it back.
+void Tracker::require_baseline_to_hold() const {
+  if (progress_.unsealed_at == 0 || !progress_.has_changed_since_copy || progress_.baseline->is_empty() ||
+      progress_.unsealed_at == ended_transactions() || only_warns())
+    return;
+  throw UserError(sqlstate::serialization_failure,
+                  "constraint \"" + program_->rule.name +
+                      "\" cannot check this change, because others could write to its tables after TRUNCATE or DDL",
+                  "Try again, or first lock all its tables in SHARE ROW EXCLUSIVE mode.");
+}
+
+bool Tracker::has_stopped_all_writers() const {
+  const catalog::Rule& rule = program_->rule;
+  const auto is_exclusive = [](Oid table) { return pg::holds({table, AccessExclusiveLock}); };
+  const auto is_closed = [&](Oid table) { return is_exclusive(table) || pg::holds({table, ShareRowExclusiveLock}); };
+  // A rule that can be deferred sees every write, and each of its tests locks the tables that it names.
+  return std::ranges::all_of(rule.members, is_closed) ||
+         (catalog::can_be_deferred(rule.declaration.timing) &&
+          std::ranges::any_of(rule.tables, [&](const auto& watched) { return is_exclusive(watched.table->id); }));
 }
 
 std::optional<Verdict> Tracker::try_to_judge_pending(Locks which) {
@@ -204,7 +227,6 @@ void Tracker::give_verdict(Locks which) {
   if (std::exchange(progress_.baseline, nullptr) || !can_clash()) return;
   if (progress_.judged.is_open()) {
     progress_.judged.logged = progress_.judged.logged && pending.logged;
-    progress_.verdict.horizon = std::min(progress_.verdict.horizon, verdict->horizon);
     progress_.verdict.spared_nothing = false;
   } else {
     progress_.judged = std::move(pending);
@@ -212,26 +234,33 @@ void Tracker::give_verdict(Locks which) {
   }
 }
 
-// Returns false if the constraint is gone.
-bool Tracker::keep_others_out() {
-  if (only_warns()) return locked_program() != nullptr;
+// Empty if the constraint is gone.
+std::optional<CommitLocks::Held> Tracker::keep_others_out() {
   const pg::Scratch scratch;
-  catalog::take_turns({view()});
-  if (!locked_program()) return false;
-  // An unchecked writer takes no commit lock.
-  std::ranges::for_each(program_->rule.members, pg::try_to_lock_out_writers);
+  if (!only_warns()) {
+    catalog::take_turns({view()});
+    if (!locked_program()) return std::nullopt;
+    // A writer that is unchecked, or that only repairs, takes no commit lock.
+    std::ranges::for_each(program_->rule.members, pg::try_to_lock_out_writers);
+  }
   CommitLocks locks;
-  locks.add_exclusive(*program_);
-  locks.acquire();
-  return locked_program() != nullptr;
+  locks.add_exclusive(view());
+  const CommitLocks::Held held = locks.acquire();
+  return locked_program() ? std::optional(held) : std::nullopt;
+}
+
+// The one way in which a verdict becomes final without another test. A new program has set `ended` to zero.
+bool Tracker::is_verdict_current(CommitLocks::Held /*held*/) const {
+  return !program_->outdated && ended_transactions() == progress_.verdict.ended;
 }
 
 void Tracker::validate_early() {
   check([&] {
-    if (!progress_.judged.is_open() || !keep_others_out()) return;
+    const std::optional<CommitLocks::Held> held = progress_.judged.is_open() ? keep_others_out() : std::nullopt;
+    if (!held) return;
     Stretch stretch = stretch_from(progress_.judged, has_pending() ? progress_.pending.start : after_current_command());
     if (has_pending()) stretch.to = progress_.pending.from;
-    if (!is_verdict_current()) judge(*program_, stretch);
+    if (!is_verdict_current(*held)) judge(*program_, stretch);
     save();
     progress_.judged = {};
   });
@@ -245,7 +274,7 @@ bool Tracker::needs_old_state() const {
 bool Tracker::conclude_changes() {
   bool is_concluded = false;
   check([&] {
-    if (!(can_clash() ? keep_others_out() : locked_program() != nullptr)) return;
+    if (!(can_clash() ? keep_others_out().has_value() : locked_program() != nullptr)) return;
     validate_early();
     if (has_pending()) judge(*program_, pending_stretch());
     save();
@@ -262,6 +291,10 @@ void Tracker::secure() {
     validate_early();
     if (!needs_old_state() || !keep_others_out()) return;
     save();
+    if (!has_baseline()) {
+      progress_.unsealed_at = has_stopped_all_writers() ? 0 : ended_transactions();
+      progress_.has_changed_since_copy = false;
+    }
     progress_.baseline = copy_tolerated(*program_, pending_stretch());
     progress_.copied_at = GetCurrentCommandId(false);
   });
@@ -269,6 +302,7 @@ void Tracker::secure() {
 
 void Tracker::keep_baseline(CommandId start, Oid table) {
   open(start);
+  progress_.has_changed_since_copy |= has_baseline() && progress_.copied_at != GetCurrentCommandId(false);
   secure();
   const std::vector<Feed>& feeds = program_->feeds_of(table);
   if (!feeds.empty()) progress_.baseline_table = feeds[0].table;
@@ -315,7 +349,7 @@ void Tracker::add_locks(CommitLocks& locks, Locks which) {
   // Work that was judged has locked the indexes that it needs, unless it left the partitions out.
   if (has_pending() || which == Locks::all) program_->lock_indexes(locks_for(which));
   if (has_baseline()) return;
-  if (progress_.needs_all_locks) return locks.add_exclusive(*program_);
+  if (progress_.needs_all_locks) return locks.add_exclusive(view());
   const Opening& first = progress_.judged.is_open() ? progress_.judged : progress_.pending;
   Stretch all = stretch_from(first, after_current_command());
   all.is_worth_netting = has_pending() || !progress_.verdict.spared_nothing;
@@ -326,31 +360,28 @@ void Tracker::add_locks(CommitLocks& locks, Locks which) {
   forget();
 }
 
-bool Tracker::validate_at_commit(const CommitLocks& locks, Locks which) {
+bool Tracker::validate_at_commit(CommitLocks::Held held, Locks which) {
   bool is_done = true;
-  check([&] { is_done = test_at_commit(locks, locks_for(which)); });
+  check([&] { is_done = test_at_commit(held, locks_for(which)); });
   // Another rule may have the commit start again.
   if (is_done && only_warns()) forget();
   return is_done;
 }
 
-bool Tracker::test_at_commit(const CommitLocks& locks, Locks which) {
+bool Tracker::test_at_commit(CommitLocks::Held held, Locks which) {
+  // Compiling locks all the rule's tables, and nobody may wait for one while holding a commit lock.
+  if (program_->outdated && !only_warns() &&
+      (!program_->partitions_left_out(which).empty() || catalog::has_unknown_child(program_->rule)))
+    return false;
   if ((program_->outdated || only_warns()) && !locked_program(which)) return true;
   if (has_pending()) {
     const std::optional<Verdict> verdict = try_to_judge(pending_stretch(), which);
     if (!verdict || verdict->has_warned) return verdict.has_value();
   }
   if (!progress_.judged.is_open()) return true;
-  const bool is_current = is_verdict_current() || is_undisturbed(locks);
+  const bool is_current = is_verdict_current(held);
   count(is_current ? Counter::commit_validations_skipped : Counter::commit_validations);
   return is_current || try_to_judge(stretch_from(progress_.judged, after_current_command()), which);
-}
-
-bool Tracker::is_undisturbed(const CommitLocks& locks) const {
-  const uint64 horizon = progress_.verdict.horizon;
-  return !has_pending() && locks.newest_clashing_holder(view()) < horizon &&
-         unchecked_spans({progress_.judged.start, after_current_command()}, checked_anyway_).empty() &&
-         program_->is_enforced() && have_all_vouched(horizon);
 }
 
 void Tracker::commit_subtransaction(SubTransactionId ending, SubTransactionId parent) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "enforce/commit/check.h"
 #include "enforce/commit/commit_locks.h"
 #include "enforce/monitor/usage.h"
 
@@ -72,8 +73,8 @@ class Tracker {
   void forget();
 
   void request_locks(CommitLocks& locks, Locks which);
-  // Returns false if it needs a partition that it cannot lock at once.
-  bool validate_at_commit(const CommitLocks& locks, Locks which);
+  // Returns false if it needs a table that it would have to wait for.
+  bool validate_at_commit(CommitLocks::Held held, Locks which);
 
   void commit_subtransaction(SubTransactionId ending, SubTransactionId parent);
   void abort_subtransaction(SubTransactionId ending);
@@ -95,6 +96,8 @@ class Tracker {
     BaselinePtr baseline;
     CommandId copied_at = InvalidCommandId;  // the baseline includes what earlier commands added unchecked
     std::size_t baseline_table = 0;
+    uint64 unsealed_at = 0;  // if others could still write when the baseline was made: how many transactions had ended
+    bool has_changed_since_copy = false;
     const void* unchecked_statement = nullptr;
     BaselinePtr before_unchecked;
     bool needs_all_locks = false;  // the rows that would tell which are no longer logged
@@ -114,13 +117,14 @@ class Tracker {
 
    private:
     bool& flag_;
+    Check check_;
     Stopwatch stopwatch_;
   };
 
   void check_leniently(const std::function<void()>& step);
   void give_verdict(Locks which);
   void add_locks(CommitLocks& locks, Locks which);
-  bool test_at_commit(const CommitLocks& locks, Locks which);
+  bool test_at_commit(CommitLocks::Held held, Locks which);
   Program* adopt(ProgramPtr program);
   void save();
   [[nodiscard]] Marks ends() const;
@@ -128,12 +132,13 @@ class Tracker {
   [[nodiscard]] CommandSpans unchecked_since_copy() const;
   Stretch pending_stretch();
   [[nodiscard]] bool can_clash() const;
-  [[nodiscard]] bool is_verdict_current() const { return ended_transactions() == progress_.verdict.ended; }
-  [[nodiscard]] bool is_undisturbed(const CommitLocks& locks) const;
+  [[nodiscard]] bool is_verdict_current(CommitLocks::Held held) const;
+  [[nodiscard]] bool has_stopped_all_writers() const;
+  void require_baseline_to_hold() const;
   [[nodiscard]] Locks locks_for(Locks wanted) const;
   std::optional<Verdict> try_to_judge(Stretch stretch, Locks which);
   std::optional<Verdict> try_to_judge_pending(Locks which);
-  bool keep_others_out();
+  std::optional<CommitLocks::Held> keep_others_out();
 
   ProgramPtr program_;
   std::vector<RowLog> logs_;

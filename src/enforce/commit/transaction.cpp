@@ -1,9 +1,9 @@
 #include "enforce/commit/transaction.h"
 
+#include "catalog/epochs.h"
 #include "catalog/evaluation.h"
 #include "enforce/commit/deferral.h"
 #include "enforce/commit/store_totals.h"
-#include "enforce/commit/vouching.h"
 #include "enforce/judge/conversion.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/log/pauses.h"
@@ -11,19 +11,18 @@
 #include "enforce/monitor/warnings.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/totals/pending_totals.h"
-#include "enforce/totals/recent_totals.h"
 #include "pg/locks.h"
 
 extern "C" {
 #include <commands/trigger.h>
 #include <storage/proc.h>
-#include <utils/inval.h>
 #include <utils/timeout.h>
 }
 
 namespace icsimp::enforce {
 namespace {
 
+// Emptied only when the transaction has ended, so no check can outlive its tracker.
 // Never destroyed: the memory contexts of its programs may be gone by the time the process exits.
 auto& trackers = *new std::vector<std::unique_ptr<Tracker>>;
 // SET CONSTRAINTS may have run before this library was loaded.
@@ -57,31 +56,31 @@ bool validate_with(Locks which) {
   for (const auto& tracker : trackers) {
     if (tracker->has_work()) tracker->request_locks(locks, which);
   }
-  pause_at(tables_locked);
-  locks.acquire();
-  pg::call(AcceptInvalidationMessages);
-  pause_at(locked);
+  for (const Oid view : catalog::rules_with_new_epoch()) locks.add_exclusive(view);
+  const CommitLocks::Held held = locks.acquire();
   const bool is_done = std::ranges::all_of(
-      trackers, [&](const auto& tracker) { return !tracker->has_work() || tracker->validate_at_commit(locks, which); });
+      trackers, [&](const auto& tracker) { return !tracker->has_work() || tracker->validate_at_commit(held, which); });
   if (!is_done) locks.release();
   return is_done;
 }
 
+// It runs again for whatever another extension's commit callback writes afterwards.
 void validate_all() {
+  const Check check = Check::outermost();
   is_committing = true;
-  vouch_for_transaction();
-  if (has_work() || has_pending_totals()) {
+  if (has_work() || has_pending_totals() || !catalog::rules_with_new_epoch().empty()) {
     const pg::Scratch scratch;
     pg::call([] { PushActiveSnapshot(GetLatestSnapshot()); });
     const StatementClock clock;
-    if (has_pending_totals()) lock_for_totals(is_preparing);
-    if (!validate_with(Locks::all_but_partitions)) validate_with(Locks::all);
+    if (has_pending_totals()) prepare_totals(is_preparing);
+    for (Locks which = Locks::all_but_partitions; !validate_with(which); which = Locks::all) pg::check_for_interrupts();
+    for (const auto& tracker : trackers) tracker->forget();
+    catalog::forget_new_epochs();
     pause_at(validated);
-    if (has_pending_totals()) store_totals();
+    if (has_pending_totals()) store_totals(is_preparing);
     pause_at(stored);
     pg::call(PopActiveSnapshot);
   }
-  trackers.clear();
   tell_last_numbers_of_warnings();
 }
 
@@ -101,10 +100,9 @@ void on_transaction_event(XactEvent event, void* /*argument*/) {
   modes_may_differ = is_committing = false;
   modes_set_in = InvalidSubTransactionId;
   pg::forget_held_locks();
-  forget_replication_role();
+  catalog::forget_new_epochs();
   forget_unchecked();
   forget_pending_totals(InvalidSubTransactionId);
-  settle_announced_changes(event == XACT_EVENT_COMMIT);
   forget_conversions();
   forget_warnings();
   share_usage();
@@ -182,8 +180,8 @@ bool is_deferred(const catalog::Rule& rule, Deferral deferral) {
 }
 
 void judge_due_work(Deferral deferral) {
-  // Another extension's commit callback has written after ours ran.
   if (is_committing) return validate_all();
+  const Check check = Check::outermost();
   for (const auto& tracker : trackers) {
     const catalog::Rule& rule = tracker->known_rule();
     // Its tests need a subtransaction, as asking for a mode does.

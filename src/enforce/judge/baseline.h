@@ -24,6 +24,9 @@ class Baseline {
 
   // DDL can leave a rule with other failure sites than the copy has.
   [[nodiscard]] bool knows(std::size_t denial) const { return parts_[denial].is_known; }
+  [[nodiscard]] bool is_empty() const {
+    return std::ranges::all_of(parts_, [](const Part& part) { return part.rows.end().rows == 0; });
+  }
   [[nodiscard]] RowSource violations(std::size_t denial) const;
   // Other violations, with NULL in the columns that the copy leaves out.
   [[nodiscard]] RowSource comparable(std::size_t denial, RowSource others) const;

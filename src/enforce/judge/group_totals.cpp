@@ -1,13 +1,13 @@
 #include "enforce/judge/group_totals.h"
 
+#include "enforce/judge/rejection.h"
 #include "enforce/log/options.h"
 #include "enforce/totals/pending_totals.h"
-#include "enforce/totals/recent_totals.h"
 
 namespace icsimp::enforce {
 namespace {
 
-// A smaller group is as cheap to read, and without a base it leaves nothing behind when it goes.
+// A smaller group is as cheap to read, and without a base its writers have nothing to store.
 constexpr int64 min_rows_to_keep = 32;
 
 bool is_worth_keeping(const Tally& totals) {
@@ -64,16 +64,19 @@ void GroupTotals::keep(SummaryProgram& summary, const GroupKey& key, Row values,
 }
 
 std::optional<Tally> GroupTotals::kept_totals(SummaryProgram& summary, const GroupKey& key, Row values) {
-  std::optional<Tally> totals = recall_totals(program_.rule.view, program_.totals->stamp, key);
-  if (!totals) {
-    Stored stored = look_up(summary, key, values);
-    if (!stored.base) return std::nullopt;
-    stored.base->add(stored.changes, 1);
-    remember_totals(program_.rule.view, program_.totals->stamp, key, *stored.base, now_);
-    totals = std::move(stored.base);
-  }
-  add_pending(*totals, 1, summary, key, values);
-  return totals;
+  Stored stored = look_up(summary, key, values);
+  if (!stored.base) return std::nullopt;
+  stored.base->add(stored.changes, 1);
+  add_pending(*stored.base, 1, summary, key, values);
+  return std::move(stored.base);
+}
+
+// The test's own snapshot may lack a writer that has omitted its change.
+void GroupTotals::make_base(SummaryProgram& summary, const GroupKey& key, Row values) {
+  if (may_await_lost_changes(now_) || !try_to_lock_for_base(program_.rule.view, key)) return;
+  Snapshot later = push_state(pg::call(GetLatestSnapshot), now_->curcid);
+  GroupTotals(program_, later).keep(summary, key, values, read_group(summary, values, later));
+  pop_state();
 }
 
 std::optional<Tally> GroupTotals::totals_of(SummaryProgram& summary, Row key, const std::function<bool()>& may_read) {
@@ -83,7 +86,8 @@ std::optional<Tally> GroupTotals::totals_of(SummaryProgram& summary, Row key, co
   count(Counter::groups_summed);
   Tally totals = read_group(summary, key, now_);
   // The tests of a rule that only warns are rolled back.
-  if (stored && !program_.rule.only_warns()) keep(summary, *stored, key, totals);
+  if (stored && !program_.rule.only_warns() && is_worth_keeping(totals) && fits_in_table(*stored, totals))
+    make_base(summary, *stored, key);
   return totals;
 }
 

@@ -18,7 +18,7 @@ class GroupTotals {
   // True only if the probe has no row. It asks `may_read` before it reads a group.
   bool screen_out(ScreenProgram& screen, Row values, const std::function<bool()>& may_read);
 
-  // Reads all groups, and keeps the totals of the large ones.
+  // Reads all groups, and keeps the totals of the large ones. The rule's writers must be locked out.
   void keep_all(SummaryProgram& summary);
   // The groups whose totals are kept.
   void list(SummaryProgram& summary, const std::function<void(Row key, const Tally&)>& each);
@@ -38,6 +38,7 @@ class GroupTotals {
   Stored look_up(SummaryProgram& summary, const GroupKey& key, Row values);
   void add_pending(Tally& totals, int sign, SummaryProgram& summary, const GroupKey& key, Row values) const;
   void keep(SummaryProgram& summary, const GroupKey& key, Row values, Tally totals);
+  void make_base(SummaryProgram& summary, const GroupKey& key, Row values);
   std::optional<Tally> kept_totals(SummaryProgram& summary, const GroupKey& key, Row values);
   std::optional<Tally> totals_of(SummaryProgram& summary, Row key, const std::function<bool()>& may_read);
 

@@ -9,7 +9,6 @@
 #include "enforce/log/pauses.h"
 #include "enforce/log/sorted_rows.h"
 #include "logic/emit/describe.h"
-#include "pg/transaction_ids.h"
 
 namespace icsimp::enforce {
 namespace {
@@ -47,7 +46,6 @@ class DenialJudge {
         if (pattern.subsumed != subsumed || (subsumed && !found_candidate_) || rows_of(pattern) == 0) continue;
         if (!denial_.is_tested(pattern) || (net_ && net_->spares_all_of(pattern.table))) continue;
         table_ = pattern.table;
-        rests_on_old_state_ = rests_on_old_state_ || pattern.values_query;
         // The rows that it joins the changed row with may have come or gone unchecked.
         const bool can_follow = !pattern.values_query || stretch_.unchecked.empty();
         const bool finished = post_test_choice != choose_full && can_follow && follow(pattern);
@@ -59,11 +57,6 @@ class DenialJudge {
   }
 
   [[nodiscard]] bool spared_nothing() const { return !denial_.balance || (net_ && net_->spares_nothing()); }
-
-  // Whether a repair by another transaction could change the verdict.
-  [[nodiscard]] bool rests_on_old_state() const {
-    return rests_on_old_state_ || found_candidate_ || (net_ && net_->has_read_old_state());
-  }
 
  private:
   [[nodiscard]] std::uint64_t rows_of(const PatternProgram& pattern) const {
@@ -173,7 +166,6 @@ class DenialJudge {
 
   void compare_all() {
     count(Counter::full_comparisons);
-    rests_on_old_state_ = true;
     if (candidates_) candidates_->close();
     const Baseline* copy = stretch_.baseline;
     const ViolationsIn in = [&](Snapshot state) {
@@ -249,7 +241,6 @@ class DenialJudge {
   TestRun& run_;
   std::size_t table_ = stretch_.table;
   bool found_candidate_ = false;
-  bool rests_on_old_state_ = false;
   bool probe_had_rows_ = false;
   bool is_first_ = true;
   double spent_ = 0;
@@ -284,10 +275,7 @@ Verdict judge(Program& program, const Stretch& stretch) {
   const pg::Scratch scratch;
   // Whatever the isolation level: what counts is what is committed now.
   Snapshot latest = pg::call(GetLatestSnapshot);
-  Verdict verdict{latest->snapXactCompletionCount, pg::full_id_of(latest->xmin), true};
-  // Commit locks do not cover errors, or what a function reads.
-  if (program.rule.tolerates_failures || program.rule.calls_user_code || !stretch.unchecked.empty())
-    verdict.horizon = 0;
+  Verdict verdict{.ended = latest->snapXactCompletionCount, .spared_nothing = true};
   const States states{push_state(latest, stretch.start), push_state(latest, stretch.end)};
   pause_at(snapshot_taken);
   TestRun run(program);
@@ -296,7 +284,6 @@ Verdict judge(Program& program, const Stretch& stretch) {
     for (std::size_t i = 0; i < program.denials.size(); ++i) {
       DenialJudge denial(program, (program.rule.denials.size() + i) % program.denials.size(), stretch, states, run);
       denial.judge();
-      if (denial.rests_on_old_state()) verdict.horizon = 0;
       verdict.spared_nothing = verdict.spared_nothing && denial.spared_nothing();
     }
   });

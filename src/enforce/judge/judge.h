@@ -23,10 +23,7 @@ struct Stretch {
 
 // What a stretch has passed its test against.
 struct Verdict {
-  uint64 ended = 0;  // how many transactions had ended
-  // If no violation was near it, all transactions before this one had ended, and only a later one with a clashing
-  // commit lock can change the verdict. Else zero.
-  uint64 horizon = 0;
+  uint64 ended = 0;             // how many transactions had ended
   bool spared_nothing = false;  // no group's net change was harmless
   bool has_warned = false;
 };

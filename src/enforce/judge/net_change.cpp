@@ -130,7 +130,6 @@ bool NetChange::is_harmless(const Group& group, Snapshot before) {
   }
   for (std::size_t i = 0; i < balance_->witnesses.size(); ++i) {
     if (group.totals[balance_->logic.presences[i].total].whole <= 0) continue;
-    has_read_old_state_ = before != nullptr;
     if (!before || balance_->witnesses[i].for_each_row(group.key.row(), before, [](Row) { return false; }))
       return false;
   }

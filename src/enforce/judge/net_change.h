@@ -14,7 +14,6 @@ class NetChange {
   [[nodiscard]] bool spares_all_of(std::size_t table) const;
   bool spares(std::size_t table, Row logged);
   [[nodiscard]] bool spares_nothing() const { return !balance_; }
-  [[nodiscard]] bool has_read_old_state() const { return has_read_old_state_; }
 
  private:
   struct Amount {
@@ -42,7 +41,6 @@ class NetChange {
   MemoryContext memory_ = CurrentMemoryContext;
   std::map<Row, Group, ByKey> groups_;
   bool are_all_harmless_ = false;
-  bool has_read_old_state_ = false;
 };
 
 }  // namespace icsimp::enforce

@@ -1,5 +1,6 @@
 #include "enforce/judge/rejection.h"
 
+#include "catalog/epochs.h"
 #include "catalog/evaluation.h"
 #include "catalog/row_security.h"
 #include "enforce/direct/direct_probe.h"
@@ -126,6 +127,12 @@ bool TestRun::writer_acts_as_owner() const {
 
 pg::Report TestRun::rejection(Oid table, const std::string& detail) const {
   const catalog::Rule& rule = program_.rule;
+  // Without a commit lock, a test may have missed rows that have just moved to a new child.
+  if (catalog::has_unknown_child(rule)) {
+    program_.outdated = true;
+    throw UserError(sqlstate::serialization_failure,
+                    "a table of constraint \"" + rule.name + "\" gained a child during the check", "Try again.");
+  }
   return {.sqlstate = "23514",
           .message = rule.declaration.message.value_or(standard_message(rule)),
           .detail = !detail.empty() && writer_may_see(catalog::Access::tables) ? detail : "",

@@ -103,7 +103,7 @@ ProgramPtr program_of(Oid view) {
 }
 
 ProgramPtr locked_program_of(Oid view, Locks which) {
-  // Once the locks are held the tables cannot change, so only unrelated DDL can outdate the last attempt.
+  // Once the locks are held only a new epoch matters, and no verdict is final before a commit lock has ruled that out.
   constexpr int max_attempts = 4;
   for (int attempt = 1;; ++attempt) {
     ProgramPtr program = program_of(view);

@@ -2,6 +2,7 @@
 
 #include "catalog/triggers.h"
 #include "enforce/probe/program.h"
+#include "enforce/totals/renewals.h"
 #include "logic/emit/post_test.h"
 #include "logic/emit/print_sql.h"
 #include "logic/failures/fails.h"
@@ -145,8 +146,7 @@ TotalsProgram::TotalsProgram(const catalog::Rule& rule) {
   std::set<uint32> fingerprints;
   std::string meaning;
   for (const logic::Summary& summary : rule.summaries) {
-    // The sign bit stays clear, which keeps each group's hash from that of a renewal.
-    uint32 fingerprint = hash_of_text(structure_of(summary)) >> 34U;
+    uint32 fingerprint = hash_of_text(structure_of(summary)) >> 32U;
     while (!fingerprints.insert(fingerprint).second) ++fingerprint;
     summaries.emplace_back(rule, summary, fingerprint);
     meaning += std::to_string(fingerprint) + logic::to_sql(summaries.back().all_rows());
@@ -155,7 +155,7 @@ TotalsProgram::TotalsProgram(const catalog::Rule& rule) {
   // Before any snapshot that the program will use, so that those hold all that came before the stamp.
   const bool is_kept = rule.keeps_totals && OidIsValid(rule.view) && TotalsTable::is_there();
   if (const std::optional<std::string> upkeep = is_kept ? catalog::upkeep_of_totals(rule) : std::nullopt)
-    stamp = hash_of_text(meaning + *upkeep + TotalsTable().renewals(rule.view)) | 1U;
+    stamp = hash_of_text(meaning + *upkeep + renewals_of(rule.view)) | 1U;
 }
 
 ScreenProgram::ScreenProgram(const catalog::Rule& rule, const logic::TotalsScreen& screen,

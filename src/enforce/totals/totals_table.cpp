@@ -2,16 +2,17 @@
 
 #include <cstring>
 
+#include "pg/advisory_lock.h"
 #include "pg/locks.h"
 #include "pg/shared_memory.h"
-#include "pg/transaction_ids.h"
 
 extern "C" {
 #include <access/heapam.h>
+#include <access/relscan.h>
+#include <access/transam.h>
 #include <access/xlog.h>
 #include <storage/bufmgr.h>
 #include <storage/procarray.h>
-#include <storage/smgr.h>
 #include <utils/inval.h>
 }
 
@@ -22,50 +23,59 @@ using pg::call;
 
 enum TotalsColumn { view_column, hash_column, stamp_column, key_column, tally_column, totals_columns };
 
-// No group has it, and its entries come first in the index.
-constexpr int64 renewal_hash = PG_INT64_MIN;
 constexpr std::size_t max_entry_bytes = 1900;
 // Concurrent writers of a group each need an entry of their own. More than this are merged.
 constexpr std::size_t max_changes_per_group = 16;
+// Under an old snapshot, a group's old versions stay in the index. A writer that has passed so many adds a new entry.
+constexpr std::size_t max_dead_entries_passed = 16;
 
 struct Relations {
   Oid table = InvalidOid;
   Oid index = InvalidOid;
+  Oid renewals = InvalidOid;
   pg::HeldLocks lock{};
 };
 
 Relations known_relations;
 
-// The change that this backend has read or written last, which it is likely to update next.
-struct LastChange {
-  int64 hash = renewal_hash;
+// The only change of the group that this transaction has read last, which it is likely to update as it commits.
+struct ChangeJustRead {
+  int64 hash = 0;
   ItemPointerData tuple{};
+  int64 group_rows = 0;
+  pg::HeldLocks lock{};  // without which the page may be gone
 };
 
-LastChange last_change;
-
-// The server forgets a table's target block when the table is cut short, so this shows that the page is still there.
-void note_last_change(Relation table, int64 hash, ItemPointerData tuple) {
-  last_change = {hash, tuple};
-  call([&] { RelationSetTargetBlock(table, ItemPointerGetBlockNumber(&tuple)); });
-}
+ChangeJustRead change_just_read;
 
 Relations relations() {
   [[maybe_unused]] static const bool is_watching = call([] {
     const auto forget = [](Datum, Oid changed) {
       if (changed != InvalidOid && changed != known_relations.table) return;
       known_relations = {};
-      last_change = {};
+      change_just_read = {};
     };
     CacheRegisterRelcacheCallback(forget, 0);
     return true;
   });
-  if (OidIsValid(known_relations.table)) return known_relations;
+  if (OidIsValid(known_relations.renewals)) return known_relations;
   return known_relations = call([] {
            const Oid schema = get_namespace_oid("icsimp", true);
-           return Relations{get_relname_relid("kept_totals", schema),
-                            get_relname_relid("kept_totals_by_group", schema)};
+           return Relations{get_relname_relid("kept_totals", schema), get_relname_relid("kept_totals_by_group", schema),
+                            get_relname_relid("renewals", schema)};
          });
+}
+
+Oid locked_table() {
+  TotalsTable::lock();
+  return relations().table;
+}
+
+// Groups share these by their hashes, which bounds what a transaction adds to the lock table.
+pg::AdvisoryLock base_lock(Oid view, const GroupKey& key, LOCKMODE mode) {
+  constexpr std::uint16_t kind = 0x20;
+  constexpr uint32 locks_per_rule = 8;
+  return {view, kind, static_cast<uint32>(key.hash) % locks_per_rule, mode};
 }
 
 Datum as_bytea(const std::string& bytes) {
@@ -88,63 +98,104 @@ std::pair<Oid, TotalsEntry> entry_in(HeapTuple tuple, TupleDesc layout) {
            Tally::decode(bytes_of(values[tally_column]))}};
 }
 
+}  // namespace
+
 bool is_from_present_command(HeapTuple tuple) {
   return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple->t_data)) &&
          HeapTupleHeaderGetCmin(tuple->t_data) >= GetCurrentCommandId(false);
 }
 
-}  // namespace
+bool try_to_delete_tuple(Relation table, ItemPointerData tuple) {
+  return call([&] {
+    TM_FailureData failure;
+    return heap_delete(table, &tuple, GetCurrentCommandId(true), InvalidSnapshot, false, &failure, false) == TM_Ok;
+  });
+}
 
 bool fits_in_table(const GroupKey& key, const Tally& tally) {
   return key.bytes.size() + tally.encoded_size() <= max_entry_bytes;
 }
 
+// Whoever holds it in the other mode is about to commit. A request that waits keeps further ones from taking it.
+bool try_to_lock_for_base(Oid view, const GroupKey& key) {
+  constexpr int patience_milliseconds = 50;
+  return base_lock(view, key, ShareLock).acquire_within(patience_milliseconds);
+}
+
 bool may_await_lost_changes(Snapshot snapshot) {
-  static const auto* const after_restart = static_cast<uint64*>(pg::shared_block(
-      "icsimp restart", sizeof(uint64), [](void* block) { *static_cast<uint64*>(block) = pg::newest_transaction(); }));
+  static const auto* const first_after_restart =
+      static_cast<FullTransactionId*>(pg::shared_block("icsimp restart", sizeof(FullTransactionId), [](void* block) {
+        *static_cast<FullTransactionId*>(block) = ReadNextFullTransactionId();
+      }));
+  const FullTransactionId next = call(ReadNextFullTransactionId);
   return std::any_of(snapshot->xip, snapshot->xip + snapshot->xcnt, [&](TransactionId running) {
-    const bool may_be_older = !after_restart || pg::full_id_of(running) <= *after_restart;
+    const uint32 age = XidFromFullTransactionId(next) - running;
+    const bool may_be_older = !first_after_restart || next.value - age < first_after_restart->value;
     return may_be_older && call(BackendXidGetPid, running) == 0;
   });
 }
 
-bool TotalsTable::is_there() { return !RecoveryInProgress() && OidIsValid(relations().table); }
+bool TotalsTable::is_there() { return !RecoveryInProgress() && OidIsValid(relations().renewals); }
 
-Oid TotalsTable::lock() {
+Oid TotalsTable::renewals() { return relations().renewals; }
+
+// Also before the extension is updated, so that the update waits for a writer that has not found its tables.
+void TotalsTable::lock() {
   const Relations known = relations();
-  if (known.lock.are_held()) return known.table;
+  if (known.lock.are_held() || !OidIsValid(known.table)) return;
   call(LockRelationOid, known.table, RowExclusiveLock);
+  call(LockRelationOid, relations().index, AccessShareLock);
   if (known_relations.table == known.table) known_relations.lock.note_taken();
-  return known.table;
 }
 
-TotalsTable::TotalsTable() : table_(lock(), NoLock), index_(relations().index) {}
+bool TotalsTable::try_lock() {
+  return !pg::try_locks({{relations().table, RowExclusiveLock}, {relations().index, AccessShareLock}});
+}
 
-void TotalsTable::scan(Oid view, std::optional<int64> hash, Snapshot snapshot,
+TotalsTable::TotalsTable() : table_(locked_table(), NoLock) {}
+
+// Returns false if it has given up, after `max_dead` index entries that lead to nothing that the snapshot shows.
+bool TotalsTable::scan(Oid view, std::optional<int64> hash, Snapshot snapshot, std::size_t max_dead,
                        const std::function<bool(TotalsEntry&, Place)>& each) {
   std::array<ScanKeyData, 2> keys{};
+  const pg::OpenRelation index(relations().index, AccessShareLock);
   SysScanDesc rows = call([&] {
     ScanKeyInit(keys.data(), view_column + 1, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(view));
     ScanKeyInit(&keys[1], hash_column + 1, BTEqualStrategyNumber, F_INT8EQ, Int64GetDatum(hash.value_or(0)));
-    return systable_beginscan(table_.get(), index_, true, snapshot, hash ? 2 : 1, keys.data());
+    return systable_beginscan_ordered(table_.get(), index.get(), snapshot, hash ? 2 : 1, keys.data());
   });
-  while (HeapTuple tuple = call(systable_getnext, rows)) {
-    pg::check_for_interrupts();
+  std::size_t dead = 0;
+  const auto next = [&]() -> HeapTuple {
+    while (dead < max_dead) {
+      CHECK_FOR_INTERRUPTS();
+      const bool is_new_entry = !rows->iscan->xs_heap_continue;
+      if (is_new_entry && !index_getnext_tid(rows->iscan, ForwardScanDirection)) break;
+      if (index_fetch_heap(rows->iscan, rows->slot)) return ExecFetchSlotHeapTuple(rows->slot, false, nullptr);
+      dead += is_new_entry ? 1 : 0;
+    }
+    return nullptr;
+  };
+  while (HeapTuple tuple = call(next)) {
     TotalsEntry entry = entry_in(tuple, table_->rd_att).second;
     if (!each(entry, {tuple->t_self, is_from_present_command(tuple)})) break;
   }
-  call(systable_endscan, rows);
+  call(systable_endscan_ordered, rows);
+  return dead < max_dead;
 }
 
 void TotalsTable::read(Oid view, std::optional<int64> hash, Snapshot snapshot, const Reader& each) {
-  std::size_t entries = 0;
-  scan(view, hash, snapshot, [&](TotalsEntry& entry, Place place) {
-    if (entry.stamp == no_stamp) note_last_change(table_.get(), entry.key.hash, place.tuple);
-    if (entry.key.hash != renewal_hash) each(entry);
-    return ++entries > 0;
+  ChangeJustRead found{.lock = relations().lock};
+  std::array<int, 2> counts{};  // of bases and of changes
+  scan(view, hash, snapshot, SIZE_MAX, [&](TotalsEntry& entry, Place place) {
+    ++counts[entry.stamp == no_stamp ? 1 : 0];
+    found.hash = entry.key.hash;
+    found.group_rows += entry.tally.rows();
+    if (entry.stamp == no_stamp) found.tuple = place.tuple;
+    each(entry);
+    return true;
   });
-  // With more than a base and a change, the commit should look for what to tidy.
-  if (entries > 2) last_change = {};
+  // With any other entries, the commit should look for what to tidy.
+  change_just_read = hash && counts == std::array{1, 1} ? found : ChangeJustRead();
 }
 
 HeapTuple TotalsTable::make_tuple(Oid view, const TotalsEntry& entry) {
@@ -156,18 +207,32 @@ HeapTuple TotalsTable::make_tuple(Oid view, const TotalsEntry& entry) {
   return call(heap_form_tuple, table_->rd_att, values.data(), nulls.data());
 }
 
-void TotalsTable::index(HeapTuple tuple, Oid view, int64 hash) {
-  const pg::OpenRelation index(index_, RowExclusiveLock);
-  std::array<Datum, 2> values{ObjectIdGetDatum(view), Int64GetDatum(hash)};
-  std::array<bool, 2> nulls{};
-  call(index_insert, index.get(), values.data(), nulls.data(), &tuple->t_self, table_.get(), UNIQUE_CHECK_NO, false,
-       nullptr);
+// Into all that are ready for it, as a concurrent REINDEX requires.
+void TotalsTable::index(HeapTuple tuple) {
+  call([&] {
+    EState* state = CreateExecutorState();
+    MemoryContext outer = MemoryContextSwitchTo(state->es_query_cxt);
+    ResultRelInfo* target = makeNode(ResultRelInfo);
+    target->ri_RelationDesc = table_.get();
+    ExecOpenIndices(target, false);
+    TupleTableSlot* slot = ExecStoreHeapTuple(tuple, MakeSingleTupleTableSlot(table_->rd_att, &TTSOpsHeapTuple), false);
+    slot->tts_tableOid = RelationGetRelid(table_.get());
+#if PG_VERSION_NUM < 160000
+    ExecInsertIndexTuples(target, slot, state, false, false, nullptr, NIL);
+#else
+    ExecInsertIndexTuples(target, slot, state, false, false, nullptr, NIL, false);
+#endif
+    ExecDropSingleTupleTableSlot(slot);
+    ExecCloseIndices(target);
+    MemoryContextSwitchTo(outer);
+    FreeExecutorState(state);
+  });
 }
 
 void TotalsTable::insert(Oid view, const TotalsEntry& entry) {
   HeapTuple tuple = make_tuple(view, entry);
   call(simple_heap_insert, table_.get(), tuple);
-  index(tuple, view, entry.key.hash);
+  index(tuple);
 }
 
 bool TotalsTable::try_to_update(Place place, Oid view, const TotalsEntry& entry) {
@@ -186,31 +251,23 @@ bool TotalsTable::try_to_update(Place place, Oid view, const TotalsEntry& entry)
 #endif
   });
   if (result != TM_Ok) return false;
-  if (!HeapTupleIsHeapOnly(tuple)) index(tuple, view, entry.key.hash);
-  note_last_change(table_.get(), entry.key.hash, tuple->t_self);
+  if (!HeapTupleIsHeapOnly(tuple)) index(tuple);
   return true;
 }
 
 bool TotalsTable::try_to_delete(Place place) {
-  return !place.is_unwritable && call([&] {
-    TM_FailureData failure;
-    return heap_delete(table_.get(), &place.tuple, GetCurrentCommandId(true), InvalidSnapshot, false, &failure,
-                       false) == TM_Ok;
-  });
+  return !place.is_unwritable && try_to_delete_tuple(table_.get(), place.tuple);
 }
 
-bool TotalsTable::try_last_change(Oid view, const GroupKey& key, const Tally& change) {
-  const LastChange last = std::exchange(last_change, {});
-  if (last.hash != key.hash || RelationGetTargetBlock(table_.get()) != ItemPointerGetBlockNumber(&last.tuple))
-    return false;
+bool TotalsTable::try_change_just_read(Oid view, const GroupKey& key, const Tally& change) {
+  const ChangeJustRead read = change_just_read;
+  if (read.hash != key.hash || !read.lock.are_held() || read.group_rows + change.rows() == 0) return false;
   HeapTupleData stored{};
-  stored.t_self = last.tuple;
+  stored.t_self = read.tuple;
   HeapTuple tuple = call([&]() -> HeapTuple {
     Buffer buffer = InvalidBuffer;
     if (!heap_fetch(table_.get(), SnapshotSelf, &stored, &buffer, false)) return nullptr;
     HeapTuple copy = heap_copytuple(&stored);
-    // As an index scan would, which keeps the next version on this page.
-    heap_page_prune_opt(table_.get(), buffer);
     ReleaseBuffer(buffer);
     return copy;
   });
@@ -220,29 +277,50 @@ bool TotalsTable::try_last_change(Oid view, const GroupKey& key, const Tally& ch
   if (owner != view || entry.key.hash != key.hash || entry.key.bytes != key.bytes || entry.stamp != no_stamp)
     return false;
   entry.tally.add(change, 1);
-  return try_to_update({last.tuple, is_from_present_command(tuple)}, view, entry);
+  return try_to_update({read.tuple, is_from_present_command(tuple)}, view, entry);
 }
 
-void TotalsTable::add_change(Oid view, const GroupKey& key, Tally change, Stamp stamp) {
-  if (try_last_change(view, key, change)) return;
-  std::vector<std::pair<TotalsEntry, Place>> changes;
-  std::vector<Place> needless;
-  bool has_base = false;
-  // This snapshot takes no predicate locks, which would set serializable deposits against each other.
-  scan(view, key.hash, SnapshotSelf, [&](TotalsEntry& entry, Place place) {
-    if (entry.key.bytes != key.bytes) return true;
-    if (entry.stamp == no_stamp) {
-      changes.emplace_back(std::move(entry), place);
-    } else if (entry.stamp != stamp || std::exchange(has_base, true)) {
-      needless.push_back(place);
-    }
+// SnapshotSelf takes no predicate locks, which would set serializable deposits against each other.
+TotalsTable::Group TotalsTable::look_at(Oid view, int64 hash) {
+  Group group;
+  group.is_whole = scan(view, hash, SnapshotSelf, max_dead_entries_passed, [&](TotalsEntry& entry, Place place) {
+    (entry.stamp == no_stamp ? group.changes : group.bases).emplace_back(std::move(entry), place);
     return true;
   });
-  for (const Place place : needless) try_to_delete(place);
+  return group;
+}
+
+// A wrong guess that it is empty only costs a reading of the group.
+bool TotalsTable::Group::is_needless(const Tally& change, Stamp stamp) const {
+  const auto base = std::ranges::find(bases, stamp, [](const auto& each) { return each.first.stamp; });
+  if (!is_whole || base == bases.end()) return is_whole;
+  int64 rows = base->first.tally.rows() + change.rows();
+  for (const auto& [entry, place] : changes) rows += entry.tally.rows();
+  return rows == 0;
+}
+
+void TotalsTable::add_change(Oid view, const GroupKey& key, Tally change, Stamp stamp, bool may_omit) {
+  if (try_change_just_read(view, key, change)) return;
+  const auto deletes = [&](const auto& each) { return try_to_delete(each.second); };
+  Group group = look_at(view, key.hash);
+  if (may_omit && group.is_needless(change, stamp) && base_lock(view, key, RowExclusiveLock).try_acquire()) {
+    // Until the lock was held, a base could be committed.
+    group = look_at(view, key.hash);
+    if (group.is_needless(change, stamp) && std::ranges::all_of(group.bases, deletes)) {
+      std::ranges::for_each(group.changes, deletes);
+      return;
+    }
+  }
+  bool has_base = false;
+  for (const auto& [base, place] : group.bases) {
+    if (base.stamp != stamp || (base.key.bytes == key.bytes && std::exchange(has_base, true))) try_to_delete(place);
+  }
+  auto& changes = group.changes;
+  std::erase_if(changes, [&](const auto& each) { return each.first.key.bytes != key.bytes; });
   for (; changes.size() > max_changes_per_group; changes.pop_back()) {
     Tally merged = change;
     merged.add(changes.back().first.tally, 1);
-    if (fits_in_table(key, merged) && try_to_delete(changes.back().second)) change = std::move(merged);
+    if (fits_in_table(key, merged) && deletes(changes.back())) change = std::move(merged);
   }
   for (auto& [entry, place] : changes) {
     entry.tally.add(change, 1);
@@ -251,32 +329,8 @@ void TotalsTable::add_change(Oid view, const GroupKey& key, Tally change, Stamp 
   insert(view, {key, no_stamp, std::move(change)});
 }
 
-std::string TotalsTable::renewals(Oid view) {
-  call([] {
-    PushCopiedSnapshot(GetLatestSnapshot());
-    GetActiveSnapshot()->curcid = GetCurrentCommandId(false) + 1;
-  });
-  std::set<Stamp> found;
-  scan(view, renewal_hash, GetActiveSnapshot(), [&](TotalsEntry& entry, Place) {
-    found.insert(entry.stamp);
-    return true;
-  });
-  call(PopActiveSnapshot);
-  std::string text;
-  for (const Stamp stamp : found) text += std::to_string(stamp) + " ";
-  return text;
-}
-
-void TotalsTable::renew(Oid view, std::size_t max_deleted) {
-  delete_entries(view, max_deleted);
-  Stamp random = 0;
-  if (!pg_strong_random(&random, sizeof random)) throw std::runtime_error("could not generate a random number");
-  insert(view, {{renewal_hash, ""}, random, {}});
-  call(CacheInvalidateRelcacheByRelid, view);
-}
-
 void TotalsTable::delete_entries(Oid view, std::size_t max_deleted) {
-  scan(view, std::nullopt, SnapshotSelf, [&](TotalsEntry&, Place place) {
+  scan(view, std::nullopt, SnapshotSelf, SIZE_MAX, [&](TotalsEntry&, Place place) {
     try_to_delete(place);
     return --max_deleted > 0;
   });

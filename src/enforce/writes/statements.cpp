@@ -2,7 +2,6 @@
 
 #include "catalog/evaluation.h"
 #include "enforce/commit/transaction.h"
-#include "enforce/commit/vouching.h"
 #include "enforce/monitor/warnings.h"
 #include "enforce/writes/running_writes.h"
 #include "pg/nodes.h"
@@ -79,7 +78,6 @@ void forget_abandoned_statements() {
 }  // namespace
 
 void open_statement(const void* identity, CommandId start) {
-  note_replication_role();
   open_statements.push_back({identity, GetCurrentSubTransactionId(), start});
 }
 
@@ -153,7 +151,7 @@ void end_statement(const void* statement) {
 
 void between_statements(Deferral deferral) {
   if (!may_have_missed_an_end && (!open_statements.empty() || !has_pending_work())) return;
-  if (catalog::is_evaluating_rule() || !IsTransactionState() || IsInParallelMode()) return;
+  if (Check::is_running() || catalog::is_evaluating_rule() || !IsTransactionState() || IsInParallelMode()) return;
   pg::entry([&] {
     forget_abandoned_statements();
     if (!open_statements.empty() || is_in_trigger()) return;
