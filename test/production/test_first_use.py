@@ -81,3 +81,20 @@ def test_a_restricted_operation_may_write(admin, session, timing, modes):
     admin.declare("no_negative", "SELECT price FROM item WHERE price < 0", timing)
     session().accepts(f"{modes}; REFRESH MATERIALIZED VIEW filled")
     session().rejects(f"{modes}; UPDATE wanted SET price = -1; REFRESH MATERIALIZED VIEW filled")
+
+
+@pytest.mark.parametrize("write", [
+    "INSERT INTO request VALUES ({})",
+    "DO $$ BEGIN COPY entry FROM PROGRAM 'echo 1,{}' (FORMAT csv); COMMIT; END $$"], ids=["deferred trigger", "COPY"])
+@pytest.mark.parametrize("options", [{}, {"summarize": True}, {"timing": "deferred"}], ids=str)
+def test_a_first_write_that_ends_unseen_is_judged_once_at_commit(admin, session, write, options):
+    admin.run("""CREATE TABLE entry (account int, amount int) PARTITION BY LIST (account);
+        CREATE TABLE entry_1 PARTITION OF entry DEFAULT; INSERT INTO entry SELECT 1, 1 FROM generate_series(1, 50);
+        CREATE TABLE request (amount int);
+        CREATE FUNCTION book() RETURNS trigger LANGUAGE plpgsql AS
+            'BEGIN INSERT INTO entry VALUES (1, NEW.amount); RETURN NULL; END';
+        CREATE CONSTRAINT TRIGGER book AFTER INSERT ON request INITIALLY DEFERRED
+            FOR EACH ROW EXECUTE FUNCTION book()""")
+    admin.declare("covered", "SELECT account FROM entry GROUP BY account HAVING sum(amount) < 0", **options)
+    session().accepts(write.format(-30))
+    session().rejects(write.format(-30))

@@ -12,6 +12,7 @@
 #include "commands/declare/totals.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/probe/program.h"
+#include "enforce/totals/renewals.h"
 #include "enforce/writes/statements.h"
 #include "logic/normalise/validate.h"
 #include "pg/catalog.h"
@@ -311,7 +312,7 @@ void drop_constraint(const std::string& name, bool if_exists, DropBehavior behav
   lock_for_change(view, true, {{view, AccessExclusiveLock}});
   forget_work(view);
   catalog::remove_triggers(view);
-  delete_totals(view);
+  enforce::delete_totals(view);
   catalog::remove_declaration(view);
   const ObjectAddress address{RelationRelationId, view, 0};
   call(performDeletion, &address, behavior, 0);
@@ -324,7 +325,7 @@ void disable_constraint(const std::string& name) {
   lock_for_change(view, true);
   conclude_work(view);
   catalog::remove_triggers(view);
-  delete_totals(view);
+  enforce::delete_totals(view);
 }
 
 void enable_constraint(const std::string& name) {
