@@ -15,12 +15,14 @@ DECLARE
     'icsimp.add_constraint(text, varchar, text, text, boolean, text, text, text, boolean)';
   allowed oid;
 BEGIN
+  PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
   EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', options);
   FOR allowed IN SELECT grantee FROM pg_proc, aclexplode(proacl)
                  WHERE oid = 'icsimp.add_constraint(text, text, text, text, boolean)'::regprocedure LOOP
     EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO %s', options,
                    CASE allowed WHEN 0 THEN 'PUBLIC' ELSE allowed::regrole::text END);
   END LOOP;
+  PERFORM set_config('search_path', 'icsimp, pg_temp', true);
 END $$;
 
 CREATE FUNCTION describe(name text) RETURNS TABLE (denial int, role text, expression text)
@@ -46,11 +48,13 @@ DO $$
 DECLARE
   allowed oid;
 BEGIN
+  PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
   FOR allowed IN SELECT DISTINCT grantee FROM pg_class, aclexplode(relacl)
                  WHERE oid = 'icsimp.kept_totals'::regclass AND grantee <> relowner LOOP
     EXECUTE format('REVOKE ALL ON icsimp.kept_totals FROM %s',
                    CASE allowed WHEN 0 THEN 'PUBLIC' ELSE allowed::regrole::text END);
   END LOOP;
+  PERFORM set_config('search_path', 'icsimp, pg_temp', true);
 END $$;
 
 CREATE FUNCTION totals(name text) RETURNS TABLE (summary int, relation regclass, key text[], rows bigint, sums numeric[])

@@ -1,5 +1,21 @@
 \echo Use "CREATE EXTENSION icsimp" to load this file. \quit
 
+-- Whoever can create objects in this schema can put an overload in the way of a superuser's call. So each block of these
+-- scripts takes it off the search path. A restore, known by its turning row security off, has just created the schema.
+DO $$
+BEGIN
+  PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
+  IF EXISTS (SELECT FROM pg_namespace n JOIN pg_roles r ON r.oid = nspowner
+             WHERE nspname = 'icsimp' AND NOT rolsuper AND current_setting('row_security')::boolean)
+     OR EXISTS (SELECT FROM pg_proc JOIN pg_roles r ON r.oid = proowner
+                WHERE pronamespace = 'icsimp'::regnamespace AND NOT rolsuper) THEN
+    RAISE insufficient_privilege USING
+      MESSAGE = 'schema "icsimp", or a function in it, belongs to a role that is no superuser',
+      HINT = 'Drop or rename that schema. CREATE EXTENSION makes its own.';
+  END IF;
+  PERFORM set_config('search_path', 'icsimp, pg_temp', true);
+END $$;
+
 -- Declaring and removing constraints
 
 CREATE FUNCTION add_constraint(name text, definition text, timing text DEFAULT 'statement',
@@ -119,8 +135,10 @@ DO $$
 DECLARE
   member regprocedure;
 BEGIN
+  PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
   FOR member IN SELECT objid FROM pg_depend JOIN pg_extension e ON e.oid = refobjid
                 WHERE classid = 'pg_proc'::regclass AND deptype = 'e' AND e.extname = 'icsimp' LOOP
     EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO PUBLIC', member);
   END LOOP;
+  PERFORM set_config('search_path', 'icsimp, pg_temp', true);
 END $$;

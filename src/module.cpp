@@ -1,6 +1,7 @@
 // What happens when a backend loads the library.
 #include "commands/ddl/events.h"
 #include "commands/survey/survey.h"
+#include "context/fence.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/log/options.h"
 #include "enforce/log/pauses.h"
@@ -67,6 +68,7 @@ void watch_compilation() {
 void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   define_settings();
   logic::set_watchdog(watch_compilation);
+  context::watch_functions();
   enforce::watch_catalogs();
   enforce::watch_transactions();
   pg::entry(enforce::watch_statements);

@@ -60,17 +60,6 @@ Node* replace_circumstances(Node* node, void* context) {
   return function == F_CURRENT_SETTING_TEXT_BOOL ? null_unless_known(castNode(FuncExpr, copy)) : copy;
 }
 
-std::span<config_generic*> all_settings() {
-  int count = 0;
-#if PG_VERSION_NUM < 160000
-  config_generic** settings = get_guc_variables();
-  count = GetNumConfigOptions();
-#else
-  config_generic** settings = call(get_guc_variables, &count);
-#endif
-  return {settings, static_cast<std::size_t>(count)};
-}
-
 std::string key_of(const config_generic* setting) {
   std::string name = setting->name;
   for (char& letter : name) letter = static_cast<char>(pg_ascii_tolower(static_cast<unsigned char>(letter)));
@@ -79,7 +68,7 @@ std::string key_of(const config_generic* setting) {
 
 std::map<std::string, std::string> present_custom_settings() {
   std::map<std::string, std::string> values;
-  for (const config_generic* setting : all_settings()) {
+  for (const config_generic* setting : pg::all_settings()) {
     if ((setting->flags & GUC_CUSTOM_PLACEHOLDER) == 0 && strcmp(setting->name, "application_name") != 0) continue;
     const char* value = *reinterpret_cast<const config_string*>(setting)->variable;
     values[key_of(setting)] = value ? value : "";
@@ -107,7 +96,7 @@ Query* with_circumstances_as_parameters(Query* query) {
 // Names and values in turn, with a zero around each. The settings of extensions have only their names here.
 Datum custom_settings() {
   std::map<std::string, std::string> values = present_custom_settings();
-  for (const config_generic* setting : all_settings()) {
+  for (const config_generic* setting : pg::all_settings()) {
     if (strchr(setting->name, '.')) values.try_emplace(key_of(setting));
   }
   std::string packed(1, '\0');
@@ -115,7 +104,7 @@ Datum custom_settings() {
   return pg::text_value(packed);
 }
 
-void with_custom_settings(Datum settings, const std::function<void()>& action) {
+void with_custom_settings(Datum settings, Oid writer, const std::function<void()>& action) {
   const bytea* packed = call([&] { return DatumGetByteaPP(settings); });
   // One that was first set later cannot be made unknown again.
   std::map<std::string, std::string> values = present_custom_settings();
@@ -127,7 +116,9 @@ void with_custom_settings(Datum settings, const std::function<void()>& action) {
   }
   pg::Settings wanted;
   for (const auto& [name, value] : values) wanted.emplace_back(name.c_str(), value.c_str());
-  pg::with_settings(wanted, action);
+  // A setting that is defined later takes its placeholder's value only if the role that gave it may set it.
+  const Oid role = GetUserId();
+  pg::as_role(writer, [&] { pg::with_settings(wanted, [&] { pg::as_role(role, action); }); });
 }
 
 }  // namespace icsimp::catalog

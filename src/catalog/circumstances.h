@@ -15,6 +15,6 @@ Query* with_circumstances_as_parameters(Query* query);
 
 // The settings that an application makes up, such as app.user, as a bytea.
 Datum custom_settings();
-void with_custom_settings(Datum settings, const std::function<void()>& action);
+void with_custom_settings(Datum settings, Oid writer, const std::function<void()>& action);
 
 }  // namespace icsimp::catalog

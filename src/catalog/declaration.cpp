@@ -1,6 +1,8 @@
 #include "catalog/declaration.h"
 
+#include "catalog/trust.h"
 #include "pg/catalog.h"
+#include "pg/nodes.h"
 #include "pg/sql.h"
 
 extern "C" {
@@ -9,6 +11,7 @@ extern "C" {
 #include <catalog/pg_proc.h>
 #include <catalog/pg_trigger.h>
 #include <utils/guc.h>
+#include <utils/varlena.h>
 }
 
 namespace icsimp::catalog {
@@ -27,14 +30,43 @@ constexpr std::array<std::pair<const char*, bool Events::*>, 3> event_names{
     {{"insert", &Events::inserts}, {"update", &Events::updates}, {"delete", &Events::deletes}}};
 constexpr std::array timing_names{"row", "statement", "deferrable", "deferred"};
 
-const Trigger* find_marker(const pg::OpenRelation& view) {
-  const TriggerDesc* triggers = view->trigdesc;
-  if (view->rd_rel->relkind != RELKIND_VIEW || !triggers) return nullptr;
+constexpr const char* usual_marker = "icsimp_declaration";
+
+struct Marker {
+  Oid id;
+  std::string name;
+  std::vector<std::string> arguments;
+};
+
+// It takes no lock. Under an earlier release another role could add a second marker, but not give it the usual name.
+std::optional<Marker> find_marker(Oid view) {
+  if (pg::call(get_rel_relkind, view) != RELKIND_VIEW) return std::nullopt;
   const Oid function = pg::extension_function("declaration");
-  for (int i = 0; i < view->trigdesc->numtriggers; ++i) {
-    if (view->trigdesc->triggers[i].tgfoid == function) return &view->trigdesc->triggers[i];
+  std::optional<Marker> found;
+  pg::scan_catalog(
+      TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, view}},
+      [&](HeapTuple trigger, TupleDesc layout) {
+        const auto& row = pg::form_of<FormData_pg_trigger>(trigger);
+        if (row.tgfoid != function || (found && strcmp(NameStr(row.tgname), usual_marker) != 0)) return;
+        found = {row.oid, NameStr(row.tgname), {}};
+        const char* next = pg::call([&] {
+          bool is_null = false;
+          return VARDATA_ANY(DatumGetByteaPP(heap_getattr(trigger, Anum_pg_trigger_tgargs, layout, &is_null)));
+        });
+        for (int i = 0; i < row.tgnargs; ++i, next += strlen(next) + 1) found->arguments.emplace_back(next);
+      });
+  return found;
+}
+
+// A list of names and nothing else, since it goes into scripts. The writer's temporary schema comes last.
+std::optional<std::string> safe_search_path(const std::string& stored) {
+  List* names = NIL;
+  if (!pg::call([&] { return SplitIdentifierString(pstrdup(stored.c_str()), ',', &names); })) return std::nullopt;
+  std::string path;
+  for (const char* name : pg::items<char>(names)) {
+    if (strcmp(name, "pg_temp") != 0) path += pg::quoted(name) + ", ";
   }
-  return nullptr;
+  return path + "pg_temp";
 }
 
 // Anyone who owns a view can write such a trigger, so no other setting may be taken from it.
@@ -52,7 +84,9 @@ bool read_option(const std::string& name, const std::string& value, Declaration&
 
 std::optional<Declaration> parse_arguments(const std::vector<std::string>& arguments) {
   if (arguments.size() < required_arguments || (arguments[0] != format && arguments[0] != "1")) return std::nullopt;
-  Declaration declaration{parse_timing(arguments[1]), arguments[2] == "assertion", arguments[3], arguments[4], {}};
+  const std::optional<std::string> path = safe_search_path(arguments[3]);
+  if (!path) return std::nullopt;
+  Declaration declaration{parse_timing(arguments[1]), arguments[2] == "assertion", *path, arguments[4], {}};
   if (arguments[0] == "1") {
     if (arguments.size() > required_arguments) declaration.message = arguments[required_arguments];
     return declaration;
@@ -64,21 +98,11 @@ std::optional<Declaration> parse_arguments(const std::vector<std::string>& argum
 }
 
 bool has_option(Oid view, const char* name) {
-  const Oid function = pg::extension_function("declaration");
-  bool found = false;
-  pg::scan_catalog(
-      TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, view}},
-      [&](HeapTuple trigger, TupleDesc layout) {
-        const auto& row = pg::form_of<FormData_pg_trigger>(trigger);
-        if (row.tgfoid != function) return;
-        const char* next = pg::call([&] {
-          bool is_null = false;
-          return VARDATA_ANY(DatumGetByteaPP(heap_getattr(trigger, Anum_pg_trigger_tgargs, layout, &is_null)));
-        });
-        for (std::size_t i = 0; i < static_cast<std::size_t>(row.tgnargs); ++i, next += strlen(next) + 1)
-          found |= i >= required_arguments && (i - required_arguments) % 2 == 0 && strcmp(next, name) == 0;
-      });
-  return found;
+  const std::optional<Marker> marker = find_marker(view);
+  for (std::size_t i = required_arguments; marker && i < marker->arguments.size(); i += 2) {
+    if (marker->arguments[i] == name) return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -106,14 +130,7 @@ bool parse_only_warns(const std::string& on_violation) {
 
 const char* name_of(Timing timing) { return timing_names.at(static_cast<std::size_t>(timing)); }
 
-bool is_constraint(Oid relation) {
-  const Oid function = pg::extension_function("declaration");
-  bool found = false;
-  pg::scan_catalog(
-      TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, relation}},
-      [&](HeapTuple trigger, TupleDesc) { found |= pg::form_of<FormData_pg_trigger>(trigger).tgfoid == function; });
-  return found && pg::call(get_rel_relkind, relation) == RELKIND_VIEW;
-}
+bool is_constraint(Oid relation) { return find_marker(relation).has_value(); }
 
 bool asks_for_totals(Oid view) { return has_option(view, "summarize"); }
 
@@ -121,11 +138,9 @@ bool only_warns(Oid view) { return has_option(view, "on_violation"); }
 
 std::optional<Declaration> read_declaration(Oid view) {
   pg::call(LockRelationOid, view, AccessShareLock);
-  if (pg::relation_name(view).empty()) return std::nullopt;
-  const pg::OpenRelation relation(view, NoLock);
-  const Trigger* marker = find_marker(relation);
+  const std::optional<Marker> marker = find_marker(view);
   if (!marker) return std::nullopt;
-  std::optional<Declaration> declaration = parse_arguments({marker->tgargs, marker->tgargs + marker->tgnargs});
+  std::optional<Declaration> declaration = parse_arguments(marker->arguments);
   if (!declaration) {
     throw UserError(sqlstate::not_in_prerequisite_state,
                     "constraint \"" + pg::relation_name(view) + "\" is stored in a format that this icsimp cannot read",
@@ -135,10 +150,8 @@ std::optional<Declaration> read_declaration(Oid view) {
 }
 
 void store_declaration(Oid view, const Declaration& declaration) {
-  std::string name = "icsimp_declaration";
-  if (const pg::OpenRelation relation(view, AccessShareLock); const Trigger* marker = find_marker(relation)) {
-    name = marker->tgname;
-  }
+  const std::optional<Marker> marker = find_marker(view);
+  const std::string name = marker ? marker->name : usual_marker;
   std::string sql = "CREATE OR REPLACE TRIGGER " + pg::quoted(name) + " BEFORE INSERT ON " + pg::qualified_name(view) +
                     " FOR EACH STATEMENT EXECUTE FUNCTION icsimp.declaration(" + pg::literal(format);
   for (const std::string& argument :
@@ -160,14 +173,14 @@ void store_declaration(Oid view, const Declaration& declaration) {
 }
 
 void remove_declaration(Oid view) {
-  ObjectAddress marker{TriggerRelationId, InvalidOid, 0};
-  if (const pg::OpenRelation relation(view, AccessExclusiveLock); const Trigger* found = find_marker(relation)) {
-    marker.objectId = found->tgoid;
-  }
-  if (OidIsValid(marker.objectId)) pg::call(performDeletion, &marker, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
+  pg::call(LockRelationOid, view, AccessExclusiveLock);
+  const std::optional<Marker> marker = find_marker(view);
+  if (!marker) return;
+  const ObjectAddress address{TriggerRelationId, marker->id, 0};
+  pg::call(performDeletion, &address, DROP_RESTRICT, PERFORM_DELETION_INTERNAL);
 }
 
-std::vector<Oid> all_constraints() {
+std::vector<Oid> all_declarations() {
   std::set<Oid> views;
   const Oid function = pg::extension_function("declaration");
   pg::scan_catalog(DependRelationId, DependReferenceIndexId,
@@ -185,6 +198,12 @@ std::vector<Oid> all_constraints() {
            pg::call([&] { return isOtherTempNamespace(get_rel_namespace(view)); });
   });
   return {views.begin(), views.end()};
+}
+
+std::vector<Oid> all_constraints() {
+  std::vector<Oid> views = all_declarations();
+  std::erase_if(views, [](Oid view) { return !is_believed(view); });
+  return views;
 }
 
 }  // namespace icsimp::catalog

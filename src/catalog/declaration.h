@@ -49,7 +49,8 @@ void store_declaration(Oid view, const Declaration& declaration);
 // Without the warning that other ways to lose a constraint give.
 void remove_declaration(Oid view);
 
-// All constraints of this database, in order of their OIDs.
+// The views of this database that are marked as constraints, in order of their OIDs, and those that are believed.
+std::vector<Oid> all_declarations();
 std::vector<Oid> all_constraints();
 
 }  // namespace icsimp::catalog

@@ -1,6 +1,5 @@
 #include "catalog/persistence.h"
 
-#include "catalog/evaluation.h"
 #include "logic/emit/print_sql.h"
 #include "logic/ir/traverse.h"
 #include "pg/catalog.h"
@@ -41,7 +40,8 @@ bool has_row_in_empty_tables(const Rule& rule, const logic::Query& query) {
   }};
   const std::string sql = "SELECT FROM (" + logic::to_sql(emptying(query)) + ") violations LIMIT 1";
   bool has_row = false;
-  as_owner(rule, [&] { pg::with_plain_syntax([&] { pg::run_query(sql, [&](const auto&) { has_row = true; }); }); });
+  context::enter(rule.context,
+                 [&] { pg::with_plain_syntax([&] { pg::run_query(sql, [&](const auto&) { has_row = true; }); }); });
   return has_row;
 }
 

@@ -4,7 +4,7 @@
 
 #include "catalog/circumstances.h"
 #include "catalog/dependencies.h"
-#include "catalog/evaluation.h"
+#include "catalog/trust.h"
 #include "catalog/violations_view.h"
 #include "logic/compile.h"
 #include "logic/failures/sites.h"
@@ -16,10 +16,12 @@
 #include "pg/settings.h"
 #include "pg/subtransaction.h"
 #include "pg/views.h"
+#include "reader/nodes/spellings.h"
 #include "reader/oracle.h"
 #include "reader/reader.h"
 
 extern "C" {
+#include <catalog/pg_authid.h>
 #include <utils/varlena.h>
 }
 
@@ -138,13 +140,20 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner, Lifetime li
   rule.declaration = std::move(declaration);
   if (rule.declaration.events) query = with_circumstances_as_parameters(query);
   const logic::Declared declared = find_declared(rule.declaration, distinct_names(query));
+  // An export prints the parts that the reader passes over too.
+  reader::refuse_unprintable(pg::as_node(query));
+  std::map<std::string, std::string> settings = rule.declaration.settings;
+  settings["search_path"] = rule.declaration.search_path;
   // A restored database may lack a locale, which must not stop a rule that has no use for it.
-  const std::map<std::string, std::string> settings = rule.declaration.settings;
-  std::erase_if(rule.declaration.settings,
-                [](const auto& setting) { return !pg::can_set(setting.first.c_str(), setting.second.c_str()); });
-  // Reading may evaluate constant expressions, and those may call the owner's functions.
-  rule.calls_user_code = true;
-  as_owner(rule, [&] {
+  std::map<std::string, std::string> available = settings;
+  std::erase_if(available, [](const auto& each) { return !pg::can_set(each.first.c_str(), each.second.c_str()); });
+  // A rule about changes is given the settings of each write.
+  rule.context = {.authors = context::authors_of(query, owner),
+                  .reader = owner,
+                  .hides_custom_settings = !rule.declaration.events,
+                  .settings = context::FixedSettings(available)};
+  // Reading may evaluate constant expressions.
+  context::enter(rule.context, [&] {
     const auto presence = static_cast<std::size_t>(Circumstance::has_old) + 1;
     reader::Reader reader(rule.schema, {.presence_parameter = rule.declaration.events ? presence : 0});
     logic::Query read;
@@ -167,7 +176,8 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner, Lifetime li
   const bool is_unstable = std::ranges::any_of(rule.denials, [](const logic::Denial& denial) {
     return logic::has_node(denial.cases, &logic::Node::is_unstable);
   });
-  if (is_unstable) rule.declaration.settings = settings;
+  if (is_unstable) rule.context.settings = context::FixedSettings(settings);
+  rule.context.hides_custom_settings &= rule.calls_user_code;
   rule.depends_on_settings |= is_unstable;
   watch_tables(rule);
   watch_failures(rule);
@@ -185,6 +195,12 @@ std::optional<Rule> load_rule(Oid view, Lifetime lifetime) {
   Rule rule = rule_of_query(pg::query_of_view(view), std::move(*declaration), pg::owner_of(view), lifetime);
   rule.view = view;
   rule.name = pg::relation_name(view);
+  if (owns_tables(rule.owner, rule)) return rule;
+  std::vector<Oid> tables;
+  for (const WatchedTable& watched : rule.tables) tables.push_back(watched.table->id);
+  if (!is_believed(view, tables)) return std::nullopt;
+  // It goes on reading the table that it has lost, as a foreign key does, unless a function could pass its values on.
+  if (!rule.calls_user_code) rule.context.reader = BOOTSTRAP_SUPERUSERID;
   return rule;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "catalog/declaration.h"
+#include "context/context.h"
 #include "reader/schema_reader.h"
 
 #include "logic/transition.h"
@@ -41,6 +42,13 @@ struct Rule {
   bool depends_on_settings = false;
   bool tolerates_failures = false;  // it can raise an error over a row, and its tests can do without that row
   reader::SchemaReader schema;
+  context::Context context;
+
+  // What roles/disclosure has found out. A rule is compiled again whenever an answer may have changed.
+  mutable struct {
+    std::optional<bool> reads_in_functions;
+    std::map<std::tuple<Oid, Oid, bool>, bool> may_see;
+  } known;
 
   [[nodiscard]] bool is_stand_in(const logic::TablePtr& table) const {
     return transition && table == transition->changes;
@@ -57,7 +65,7 @@ struct Rule {
 // dropped.
 enum class Lifetime { until_ddl, beyond_ddl };
 
-// Empty when the relation is gone or is no constraint.
+// Empty when the relation is gone, or has no declaration that is believed.
 std::optional<Rule> load_rule(Oid view, Lifetime lifetime = Lifetime::until_ddl);
 
 // Also empty when it does not compile, as after ALTER FUNCTION ... VOLATILE, so that one cannot hide all the others.

@@ -1,6 +1,7 @@
 #include "catalog/triggers.h"
 
 #include "catalog/epochs.h"
+#include "catalog/trust.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/settings.h"
@@ -226,11 +227,7 @@ void for_each_trigger(Oid table, Duty duty, const std::function<void(Oid view, c
   const auto visit = [&](HeapTuple tuple, TupleDesc layout) {
     const auto& row = pg::form_of<FormData_pg_trigger>(tuple);
     if (row.tgfoid != function || std::ranges::count(tasks_of(row), duty, &Task::duty) == 0) return;
-    const Oid view = view_in_condition(call([&] {
-      bool is_null = false;
-      const Datum condition = SPI_getbinval(tuple, layout, Anum_pg_trigger_tgqual, &is_null);
-      return is_null ? nullptr : TextDatumGetCString(condition);
-    }));
+    const Oid view = view_named_by(tuple, layout);
     if (OidIsValid(view)) action(view, row.tgenabled);
   };
   pg::scan_catalog(TriggerRelationId, TriggerRelidNameIndexId, {{Anum_pg_trigger_tgrelid, table}}, visit);
@@ -283,9 +280,18 @@ Oid view_in_condition(const char* condition) {
   return is_view ? DatumGetObjectId(castNode(Const, node)->constvalue) : InvalidOid;
 }
 
+Oid view_named_by(HeapTuple trigger, TupleDesc layout) {
+  return view_in_condition(call([&] {
+    bool is_null = false;
+    const Datum condition = SPI_getbinval(trigger, layout, Anum_pg_trigger_tgqual, &is_null);
+    return is_null ? nullptr : TextDatumGetCString(condition);
+  }));
+}
+
 std::vector<Oid> constraints_on(Oid table) {
   std::set<Oid> views;
   for_each_trigger(table, Duty::truncate, [&](Oid view, char /*firing*/) { views.insert(view); });
+  std::erase_if(views, [&](Oid view) { return !is_believed_on(view, table); });
   return {views.begin(), views.end()};
 }
 
@@ -397,7 +403,6 @@ void install_triggers(const Rule& rule, bool switch_on) {
 }
 
 void update_triggers(const Rule& rule) {
-  // Anyone can put a trigger that names this view on a table of their own.
   const bool is_installed = std::ranges::all_of(rule.tables, [&](const WatchedTable& watched) {
     return std::ranges::count(constraints_on(watched.table->id), rule.view) > 0;
   });

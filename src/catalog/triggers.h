@@ -26,7 +26,7 @@ struct InstalledTrigger {
 // In order of their ids. A trigger is listed once for each duty that it has.
 std::vector<InstalledTrigger> installed_triggers(Oid view);
 
-// The constraints that have a trigger on this table.
+// The constraints that have a trigger on this table which is believed.
 std::vector<Oid> constraints_on(Oid table);
 
 // Whether the constraint has a trigger with this duty on the table, and that trigger would fire now.
@@ -36,6 +36,8 @@ bool is_ours(Oid trigger_function);
 
 // The view that one of our triggers names in its WHEN clause, or InvalidOid.
 Oid view_in_condition(const char* condition);
+// The same for a row of pg_trigger.
+Oid view_named_by(HeapTuple trigger, TupleDesc layout);
 
 enum class Coverage { incomplete, switched_off, enforced };
 Coverage coverage_of(const Rule& rule);

@@ -179,13 +179,13 @@ Oid extension_function(const char* name, Oid argument) {
 }
 
 void scan_catalog(Oid catalog, Oid index, const std::vector<std::pair<AttrNumber, Oid>>& keys,
-                  const std::function<void(HeapTuple, TupleDesc)>& each) {
+                  const std::function<void(HeapTuple, TupleDesc)>& each, Snapshot snapshot) {
   std::vector<ScanKeyData> scan_keys(keys.size());
   for (std::size_t i = 0; i < keys.size(); ++i) {
     call(ScanKeyInit, &scan_keys[i], keys[i].first, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(keys[i].second));
   }
   Relation relation = call(table_open, catalog, AccessShareLock);
-  SysScanDesc scan = call(systable_beginscan, relation, index, OidIsValid(index), nullptr,
+  SysScanDesc scan = call(systable_beginscan, relation, index, OidIsValid(index), snapshot,
                           static_cast<int>(keys.size()), scan_keys.data());
   while (HeapTuple tuple = call(systable_getnext, scan)) each(tuple, RelationGetDescr(relation));
   call(systable_endscan, scan);

@@ -50,7 +50,7 @@ Oid extension_function(const char* name, Oid argument = InvalidOid);
 
 // Calls `each` with the rows of a catalog that match on the leading OID columns of an index.
 void scan_catalog(Oid catalog, Oid index, const std::vector<std::pair<AttrNumber, Oid>>& keys,
-                  const std::function<void(HeapTuple, TupleDesc)>& each);
+                  const std::function<void(HeapTuple, TupleDesc)>& each, Snapshot snapshot = nullptr);
 
 template <typename Form>
 const Form& form_of(HeapTuple tuple) {

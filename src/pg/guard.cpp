@@ -90,12 +90,16 @@ void raise(const Report& error) {
   throw std::logic_error("an error report returned");
 }
 
-Error to_error(const UserError& error) {
+Error to_error(const Report& error) {
   try {
-    raise({.sqlstate = error.sqlstate, .message = error.what(), .hint = error.hint});
+    raise(error);
   } catch (const Error& converted) {
     return converted;
   }
+}
+
+Error to_error(const UserError& error) {
+  return to_error(Report{.sqlstate = error.sqlstate, .message = error.what(), .hint = error.hint});
 }
 
 void check_for_interrupts() {

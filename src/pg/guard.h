@@ -63,6 +63,7 @@ struct Report {
 
 void report(int level, const Report& report);
 [[noreturn]] void raise(const Report& error);
+Error to_error(const Report& error);
 Error to_error(const UserError& error);
 
 void check_for_interrupts();

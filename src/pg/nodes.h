@@ -79,6 +79,17 @@ inline List* columns_of_entry(RangeTblEntry* entry, int position, bool with_drop
   return columns;
 }
 
+// Has the tables of one level of a query read with that role's rights, unless they have another's already.
+inline void check_tables_as(Query* query, Oid role) {
+#if PG_VERSION_NUM < 160000
+  for (RangeTblEntry* entry : items<RangeTblEntry>(query->rtable)) {
+#else
+  for (RTEPermissionInfo* entry : items<RTEPermissionInfo>(query->rteperminfos)) {
+#endif
+    if (!OidIsValid(entry->checkAsUser)) entry->checkAsUser = role;
+  }
+}
+
 // The callbacks of tree walkers have no prototype before PostgreSQL 16.
 template <typename Result, typename Context>
 auto callback(Result (*function)(Node*, Context*)) {

@@ -4,7 +4,7 @@
 #include "pg/nodes.h"
 
 extern "C" {
-#include <utils/guc.h>
+#include <utils/guc_tables.h>
 }
 
 namespace icsimp::pg {
@@ -20,7 +20,7 @@ void with_settings(const Settings& settings, const std::function<void()>& action
     for (const auto& [name, value] : settings) {
       const char* present = GetConfigOption(name, false, false);
       if (strcmp(present ? present : "", value) == 0) continue;
-      set_config_option(name, value, PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+      set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
     }
   });
   try {
@@ -37,8 +37,44 @@ void with_settings(const Settings& settings, const std::function<void()>& action
 bool can_set(const char* name, const char* value) {
   return call([&] {
     return strcmp(GetConfigOption(name, false, false), value) == 0 ||
-           set_config_option(name, value, PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, false, DEBUG5, false) != 0;
+           set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, false, DEBUG5, false) != 0;
   });
+}
+
+std::span<config_generic*> all_settings() {
+  int count = 0;
+#if PG_VERSION_NUM < 160000
+  config_generic** settings = get_guc_variables();
+  count = GetNumConfigOptions();
+#else
+  config_generic** settings = call(get_guc_variables, &count);
+#endif
+  return {settings, static_cast<std::size_t>(count)};
+}
+
+std::vector<config_generic*> changed_custom_settings() {
+  std::vector<config_generic*> changed;
+#if PG_VERSION_NUM < 160000
+  for (config_generic* setting : all_settings()) {
+    if (setting->source != PGC_S_DEFAULT && setting->group == CUSTOM_OPTIONS) changed.push_back(setting);
+  }
+#else
+  // set_guc_source keeps them in a ring. Its head is the one link that is in no setting.
+  static dlist_node* const head = [] {
+    std::set<dlist_node*> links;
+    for (config_generic* setting : all_settings()) {
+      if (setting->source != PGC_S_DEFAULT) links.insert(&setting->nondef_link);
+    }
+    dlist_node* link = *links.begin();
+    while (links.contains(link)) link = link->next;
+    return link;
+  }();
+  for (dlist_node* link = head->next; link != head; link = link->next) {
+    config_generic* setting = dlist_container(config_generic, nondef_link, link);
+    if (setting->group == CUSTOM_OPTIONS) changed.push_back(setting);
+  }
+#endif
+  return changed;
 }
 
 void with_plain_syntax(const std::function<void()>& action) {

@@ -1,5 +1,6 @@
 #include "reader/analyse.h"
 
+#include "context/context.h"
 #include "pg/nodes.h"
 #include "pg/settings.h"
 
@@ -31,10 +32,12 @@ void set_up_parser(ParseState* state, void* types) {
 Query* analyse(const std::string& sql, const Types& parameters) {
   Query* query = nullptr;
   pg::with_plain_syntax([&] {
-    call([&] {
-      auto* statement = static_cast<RawStmt*>(linitial(pg_parse_query(sql.c_str())));
-      query = static_cast<Query*>(linitial(pg_analyze_and_rewrite_withcb(statement, sql.c_str(), set_up_parser,
-                                                                         const_cast<Types*>(&parameters), nullptr)));
+    query = context::analyse_as_reader([&] {
+      return call([&] {
+        auto* statement = static_cast<RawStmt*>(linitial(pg_parse_query(sql.c_str())));
+        return static_cast<Query*>(linitial(pg_analyze_and_rewrite_withcb(statement, sql.c_str(), set_up_parser,
+                                                                          const_cast<Types*>(&parameters), nullptr)));
+      });
     });
   });
   return query;

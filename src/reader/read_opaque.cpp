@@ -5,6 +5,7 @@
 #include "pg/nodes.h"
 #include "reader/nodes/failures.h"
 #include "reader/nodes/scalars.h"
+#include "reader/nodes/spellings.h"
 #include "reader/nodes/volatility.h"
 
 extern "C" {
@@ -145,6 +146,7 @@ logic::Node Reader::read_opaque(Node* node, Scope& scope, List* arguments) {
                     "Let the subquery return the field itself.", offset_of(call(exprLocation, node)));
   }
 
+  refuse_unprintable(scalar);
   logic::Node read{.snippet = split_at_parameters(call(deparse_expression, scalar, nullptr, true, true))};
   if (!IsA(node, TableFunc)) {
     read.type = schema_.type_of(node);

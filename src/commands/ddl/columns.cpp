@@ -2,9 +2,9 @@
 
 #include "catalog/alter_view.h"
 #include "catalog/dependencies.h"
-#include "catalog/evaluation.h"
 #include "catalog/persistence.h"
-#include "catalog/row_security.h"
+#include "catalog/roles/evaluation.h"
+#include "catalog/roles/row_security.h"
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
 #include "commands/ddl/moving_rows.h"

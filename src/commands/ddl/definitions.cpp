@@ -1,11 +1,13 @@
 #include "commands/ddl/definitions.h"
 
 #include "catalog/dependencies.h"
-#include "catalog/hidden_reads.h"
 #include "catalog/persistence.h"
-#include "catalog/row_security.h"
+#include "catalog/roles/hidden_reads.h"
+#include "catalog/roles/row_security.h"
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
+#include "catalog/trust.h"
+#include "commands/ddl/owners.h"
 #include "commands/ddl/statement.h"
 #include "commands/declare/declare.h"
 #include "enforce/commit/transaction.h"
@@ -43,7 +45,10 @@ std::vector<catalog::Rule> installed_readers_of(Oid view) {
   for (const Oid reader : catalog::constraints_reading(view)) {
     if (catalog::installed_triggers(reader).empty() || is_restoring_placeholder(view)) continue;
     std::optional<catalog::Rule> rule = catalog::load_rule(reader);
-    if (rule && catalog::coverage_of(*rule) != catalog::Coverage::incomplete) rules.push_back(std::move(*rule));
+    // One that has lost a table to another owner must not get a new query over it.
+    if (rule &&
+        (catalog::coverage_of(*rule) != catalog::Coverage::incomplete || !catalog::owns_tables(rule->owner, *rule)))
+      rules.push_back(std::move(*rule));
   }
   return rules;
 }
@@ -66,6 +71,7 @@ std::vector<catalog::Rule> lock_replaced_view(RunningDdl& ddl) {
 
 void before_replacing_view(RunningDdl& ddl) {
   for (const catalog::Rule& rule : lock_replaced_view(ddl)) {
+    require_right_to_replace(ddl.replaced_view, rule);
     conclude_work(rule.view);
     ddl.redefinitions.push_back(
         {rule.view, true, has_hidden_reads(catalog::bodies_in_conditions(rule)), catalog::unsafe_tables(rule)});
@@ -123,7 +129,8 @@ void before_redefining(RunningDdl& ddl) {
 void catch_up_with_redefining(const RunningDdl& ddl) {
   for (const Redefinition& changed : ddl.redefinitions) {
     const std::optional<catalog::Rule> rule = changed.changes_query ? catalog::load_rule(changed.view) : std::nullopt;
-    if (rule && owns_tables(rule->owner, *rule)) catalog::install_triggers(*rule, false);
+    if (rule) require_right_to_replace(ddl.replaced_view, *rule);
+    if (rule && catalog::owns_tables(rule->owner, *rule)) catalog::install_triggers(*rule, false);
   }
 }
 
@@ -132,6 +139,7 @@ void after_redefining(const RunningDdl& ddl) {
   for (const Redefinition& changed : ddl.redefinitions) {
     const std::optional<catalog::Rule> rule =
         changed.changes_query ? catalog::load_rule(changed.view) : catalog::load_rule_if_sound(changed.view);
+    if (!rule && changed.changes_query && catalog::is_constraint(changed.view)) refuse_foreign_tables(changed.view);
     if (!rule) continue;
     const reader::BodyContents bodies = catalog::bodies_in_conditions(*rule);
     if (!changed.changes_query && !has_function_named(bodies, castNode(CreateFunctionStmt, statement)->funcname))
@@ -140,6 +148,7 @@ void after_redefining(const RunningDdl& ddl) {
     if (!changed.had_hidden_reads) catalog::refuse_hidden_reads(*rule, bodies);
     catalog::warn_of_hidden_reads(*rule, bodies);
     if (!changed.changes_query) continue;
+    require_right_to_replace(ddl.replaced_view, *rule);
     require_enforceable(*rule);
     require_no_running_write(rule->members);
     catalog::require_crash_safety(*rule, changed.unsafe_tables);

@@ -1,13 +1,15 @@
 #include "commands/ddl/events.h"
 
 #include "catalog/dependencies.h"
-#include "catalog/evaluation.h"
-#include "catalog/row_security.h"
+#include "catalog/roles/evaluation.h"
+#include "catalog/roles/row_security.h"
 #include "catalog/triggers.h"
+#include "catalog/trust.h"
 #include "commands/ddl/columns.h"
 #include "commands/ddl/definitions.h"
 #include "commands/ddl/distributing.h"
 #include "commands/ddl/moving_rows.h"
+#include "commands/ddl/owners.h"
 #include "commands/ddl/securing.h"
 #include "commands/ddl/statement.h"
 #include "commands/ddl/totals_meaning.h"
@@ -77,6 +79,10 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
       enforce::before_truncating(object);
     });
   }
+  if (catalog == TriggerRelationId && (access == OAT_POST_CREATE || access == OAT_POST_ALTER)) {
+    using enum catalog::TriggerChange;
+    pg::entry([&] { catalog::require_right_to_change(object, access == OAT_POST_CREATE ? created : altered); });
+  }
   if (running_ddl().empty() || column != 0) return;
   RunningDdl& ddl = running_ddl().back();
   pg::entry([&] {
@@ -89,9 +95,11 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
       before_dropping_child(ddl, object);
     } else if (access == OAT_DROP && catalog == RelationRelationId && call(get_rel_relkind, object) == RELKIND_VIEW) {
       ddl.touched.dropped_views.insert(object);
-    } else if (access == OAT_DROP && catalog == TriggerRelationId && !ddl.is_cleaning_for_restore &&
+    } else if (access == OAT_DROP && catalog == TriggerRelationId &&
                (static_cast<ObjectAccessDrop*>(argument)->dropflags & PERFORM_DELETION_INTERNAL) == 0) {
-      warn_of_dropping(object);
+      if (ddl.drops_trigger) catalog::require_right_to_change(object, catalog::TriggerChange::dropped);
+      // pg_restore --clean, known by this setting, drops a constraint's triggers and is about to bring them back.
+      if (!ddl.drops_trigger || check_function_bodies) warn_of_dropping(object);
     }
   });
 }
@@ -99,8 +107,7 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
 void before_ddl(Node* statement) {
   RunningDdl& ddl = begin_ddl(statement);
   auto* const drop = IsA(statement, DropStmt) ? castNode(DropStmt, statement) : nullptr;
-  // pg_restore --clean, known by this setting, drops a constraint's triggers and is about to bring them back.
-  ddl.is_cleaning_for_restore = !check_function_bodies && drop && drop->removeType == OBJECT_TRIGGER;
+  ddl.drops_trigger = drop && drop->removeType == OBJECT_TRIGGER;
   prepare_to_join(statement);
   wait_for_turns(statement);
   check_moving_rows(ddl);
@@ -122,7 +129,7 @@ void follow_families(const std::set<Oid>& tables) {
 // Another event trigger can run a statement before ours has seen the DDL end. That statement may be rolled back with
 // all that is done for it here, so nothing is struck off.
 void catch_up_with_running_ddl() {
-  if (catalog::is_evaluating_rule()) return;
+  if (context::is_inside()) return;
   for (const RunningDdl& ddl : running_ddl()) {
     follow_families(ddl.touched.families);
     std::ranges::for_each(ddl.touched.families, enforce::lose_totals_of);
@@ -167,13 +174,6 @@ void process_utility(PlannedStmt* statement, const char* text, bool read_only_tr
   (next_process_utility ? next_process_utility : standard_ProcessUtility)(
       statement, text, read_only_tree, context, parameters, environment, receiver, completion);
   if (may_matter) pg::entry([&] { enforce::end_unchecked(&may_matter); });
-}
-
-// Like an index, a constraint follows its tables to their new owner.
-void follow_owner(const catalog::Rule& rule, Oid table) {
-  const Oid new_owner = pg::owner_of(table);
-  if (owns_tables(rule.owner, rule) || !owns_tables(new_owner, rule)) return;
-  call(ATExecChangeOwner, rule.view, new_owner, true, AccessExclusiveLock);
 }
 
 // SET CONSTRAINTS knows a constraint by the name and schema of its trigger.
@@ -290,7 +290,11 @@ void watch_objects() {
   RegisterXactCallback(
       [](XactEvent event, void*) {
         if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
-          return pg::entry(require_finished_column_changes);
+          return pg::entry([] {
+            require_finished_column_changes();
+            require_readable_after_handover();
+          });
+        forget_handovers();
         // A statement that commits in its course still has its portal.
         if (event != XACT_EVENT_COMMIT || !ActivePortal) forget_ddl(InvalidSubTransactionId);
       },

@@ -50,7 +50,7 @@ struct Suspended {
 struct RunningDdl {
   Node* statement;  // may be freed unless the statement itself is calling
   SubTransactionId subtransaction;
-  bool is_cleaning_for_restore = false;
+  bool drops_trigger = false;
   Touched touched{};
   std::set<Oid> checked{};  // the constraints for which the rows that it moves were foreseen
   Oid replaced_view = InvalidOid;

@@ -106,7 +106,8 @@ std::vector<std::string> remove_outputs(Query* query, const std::set<catalog::Ta
 
 Query* analyse_plain(const catalog::Rule& rule, const std::string& sql) {
   Query* query = nullptr;
-  pg::as_role(rule.owner, [&] { pg::with_plain_syntax([&] { query = catalog::analyse_select(sql).query; }); });
+  context::without_foreign_code(rule.owner,
+                                [&] { pg::with_plain_syntax([&] { query = catalog::analyse_select(sql).query; }); });
   return query;
 }
 
@@ -189,7 +190,7 @@ std::string meaning_of(const catalog::Rule& rule, Query* query) {
 }  // namespace
 
 void as_declared(const catalog::Rule& rule, const std::function<void()>& action) {
-  pg::as_role(rule.owner, [&] {
+  context::without_foreign_code(rule.owner, [&] {
     pg::with_plain_syntax([&] { pg::with_settings({{"search_path", rule.declaration.search_path.c_str()}}, action); });
   });
 }
@@ -206,7 +207,8 @@ void stop_showing(const catalog::Rule& rule, const std::set<catalog::TableColumn
     const std::vector<std::string> names = user ? old_names : remove_outputs(query, columns, old_names);
     std::string sql;
     if (!holds_true([&] { return conditions_of(rule, sql = to_text(query)) == conditions; })) continue;
-    pg::as_role(rule.owner, [&] { catalog::replace_view_query(rule.view, analyse_plain(rule, sql), names); });
+    context::without_foreign_code(rule.owner,
+                                  [&] { catalog::replace_view_query(rule.view, analyse_plain(rule, sql), names); });
     if (user) {
       pg::report(WARNING, {.sqlstate = "01000",
                            .message = "constraint \"" + rule.name + "\" shows NULL in place of a dropped column",

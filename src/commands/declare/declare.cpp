@@ -1,11 +1,13 @@
 #include "commands/declare/declare.h"
 
-#include "catalog/evaluation.h"
-#include "catalog/hidden_reads.h"
+#include "catalog/dependencies.h"
 #include "catalog/persistence.h"
-#include "catalog/row_security.h"
+#include "catalog/roles/default_privileges.h"
+#include "catalog/roles/hidden_reads.h"
+#include "catalog/roles/row_security.h"
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
+#include "catalog/trust.h"
 #include "catalog/violations_view.h"
 #include "commands/declare/group_advice.h"
 #include "commands/declare/index_advice.h"
@@ -39,7 +41,7 @@ Oid find_constraint(const std::string& name, bool missing_ok) {
     throw UserError(sqlstate::undefined_object, "constraint \"" + name + "\" does not exist",
                     "icsimp.constraints lists them all.");
   }
-  if (!catalog::is_constraint(view)) {
+  if (!catalog::is_constraint(view) || !catalog::is_believed(view)) {
     throw UserError(sqlstate::wrong_object_type, "\"" + name + "\" is not a constraint",
                     "icsimp.constraints lists them all.");
   }
@@ -118,7 +120,7 @@ Oid find_existing(RangeVar* name, const NewConstraint& wanted) {
   return existing;
 }
 
-void require_readable(const catalog::Rule& rule) {
+void require_readable_views(const catalog::Rule& rule) {
   for (const Oid view : rule.views) {
     if (pg::may_select(GetUserId(), view)) continue;
     call([&] { aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_VIEW, get_rel_name(view)); });
@@ -186,21 +188,18 @@ void require_no_running_write(const std::vector<Oid>& tables) {
                   "Change the constraint before or after the statement that writes.");
 }
 
-bool owns_tables(Oid role, const catalog::Rule& rule) {
-  return std::ranges::all_of(rule.tables,
-                             [&](const catalog::WatchedTable& watched) { return pg::owns(role, watched.table->id); });
-}
-
 void verify_tests(const catalog::Rule& rule) {
   enforce::Program program(rule);
-  catalog::as_owner(rule, [&] { program.verify(); });
+  context::enter(rule.context, [&] { program.verify(); });
+}
+
+void refuse_foreign_tables(Oid view) {
+  throw UserError(sqlstate::insufficient_privilege,
+                  "the owner of constraint \"" + pg::relation_name(view) + "\" must own all tables that it reads");
 }
 
 void require_enforceable(const catalog::Rule& rule) {
-  if (!owns_tables(rule.owner, rule)) {
-    throw UserError(sqlstate::insufficient_privilege,
-                    "the owner of constraint \"" + rule.name + "\" must own all tables that it reads");
-  }
+  if (!catalog::owns_tables(rule.owner, rule)) refuse_foreign_tables(rule.view);
   verify_tests(rule);
   warn_of_full_comparisons(rule);
 }
@@ -246,7 +245,7 @@ Oid add_constraint(const NewConstraint& wanted) {
       const catalog::AnalysedSelect select = analyse_definition(*definition);
       const catalog::Rule draft = catalog::rule_of_query(pg::copy(select.query), declaration, GetUserId());
       require_ownership(draft);
-      require_readable(draft);
+      require_readable_views(draft);
       if (draft.views.contains(existing)) {
         throw UserError(sqlstate::invalid_object_definition, "a constraint cannot read its own view",
                         "Write the whole definition out. icsimp.constraints has the present one.", 0);
@@ -262,8 +261,10 @@ Oid add_constraint(const NewConstraint& wanted) {
         conclude_work(existing);
         catalog::remove_triggers(existing);
       }
+      const std::set<Oid> read_before = OidIsValid(existing) ? catalog::relations_read_by(existing) : std::set<Oid>();
       view = catalog::define_view(name, select, existing);
-      if (!owns_tables(pg::owner_of(view), draft))
+      catalog::limit_default_privileges(view, read_before);
+      if (!catalog::owns_tables(pg::owner_of(view), draft))
         call(ATExecChangeOwner, view, GetUserId(), true, AccessExclusiveLock);
     });
   });

@@ -42,8 +42,8 @@ catalog::Rule load_with_writers_locked_out(Oid view);
 
 // A write that is running keeps the triggers that it began with. So this refuses as ALTER TABLE does.
 void require_no_running_write(const std::vector<Oid>& tables);
+[[noreturn]] void refuse_foreign_tables(Oid view);
 
-bool owns_tables(Oid role, const catalog::Rule& rule);
 void verify_tests(const catalog::Rule& rule);
 // Fails unless the rule reads tables that its owner owns, and its tests can run. Warns of full comparisons.
 void require_enforceable(const catalog::Rule& rule);

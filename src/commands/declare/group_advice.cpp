@@ -1,6 +1,6 @@
 #include "commands/declare/group_advice.h"
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "commands/declare/crowded_groups.h"
 #include "logic/summarize.h"
 
@@ -47,7 +47,7 @@ void notify_of_large_groups(const catalog::Rule& rule) {
       if (denial.patterns[i].subsumed || !pattern.obstacle.empty()) continue;
       for (const logic::GroupRead& read : groups_read_by(rule, denial.patterns[i])) {
         bool is_large = false;
-        catalog::as_owner(rule, [&] { is_large = !read.key.empty() && is_crowded(read.table, read.key); });
+        catalog::evaluate(rule, [&] { is_large = !read.key.empty() && is_crowded(read.table, read.key); });
         if (!is_large || !said.insert(describe(read)).second) continue;
         pg::report(NOTICE, {.message = "constraint \"" + rule.name + "\" reads a large group for a write",
                             .detail = "A check may read " + describe(read) + ".",

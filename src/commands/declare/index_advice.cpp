@@ -1,6 +1,6 @@
 #include "commands/declare/index_advice.h"
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "commands/declare/crowded_groups.h"
 #include "commands/declare/indexes.h"
 #include "enforce/probe/program.h"
@@ -144,7 +144,7 @@ std::vector<IndexAdvice> advise(const catalog::Rule& rule, bool only_large) {
   std::vector<WantedIndex> wanted;
   std::vector<IndexAdvice> advice;
   std::set<std::tuple<Oid, std::string, std::string>> covered;
-  catalog::as_owner(rule, [&] {
+  catalog::evaluate(rule, [&] {
     for (const enforce::DenialProgram& denial : program.own_denials()) {
       for (const enforce::PatternProgram& pattern : denial.patterns) {
         if (rule.transition && &pattern != denial.patterns.data()) break;

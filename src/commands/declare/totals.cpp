@@ -1,6 +1,6 @@
 #include "commands/declare/totals.h"
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "enforce/judge/group_totals.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/probe/program_cache.h"
@@ -15,18 +15,17 @@ void start_totals(const catalog::Rule& rule) {
   pg::call(CommandCounterIncrement);
   const enforce::ProgramPtr program = enforce::locked_program_of(rule.view, enforce::Locks::all);
   if (!program || !program->totals || !enforce::has_kept_totals(*program)) return;
-  for (enforce::SummaryProgram& summary : program->totals->summaries) {
-    const std::optional<pg::Error> error = pg::in_subtransaction(pg::Outcome::keep, [&] {
-      Snapshot now = enforce::push_state(pg::call(GetLatestSnapshot), enforce::after_current_command());
-      catalog::as_owner(rule, [&] {
-        program->prepare_to_run();
-        enforce::GroupTotals(*program, now).keep_all(summary);
-      });
-      enforce::pop_state();
-    });
-    // An old row may raise an error. The other groups are then read when they are first written.
-    if (error && !enforce::is_about_a_row(*error->data)) throw pg::Error(*error);
-  }
+  Snapshot now = enforce::push_state(pg::call(GetLatestSnapshot), enforce::after_current_command());
+  catalog::evaluate(rule, [&] {
+    program->prepare_to_run();
+    for (enforce::SummaryProgram& summary : program->totals->summaries) {
+      const std::optional<pg::Error> error =
+          pg::in_subtransaction(pg::Outcome::keep, [&] { enforce::GroupTotals(*program, now).keep_all(summary); });
+      // An old row may raise an error. The other groups are then read when they are first written.
+      if (error && !enforce::is_about_a_row(*error->data)) throw pg::Error(*error);
+    }
+  });
+  enforce::pop_state();
 }
 
 }  // namespace icsimp::commands

@@ -1,6 +1,6 @@
 #include "commands/export/export.h"
 
-#include "catalog/hidden_reads.h"
+#include "catalog/roles/hidden_reads.h"
 #include "catalog/triggers.h"
 #include "commands/declare/declare.h"
 #include "commands/export/changes.h"

@@ -1,6 +1,6 @@
 // icsimp.totals: what `summarize` keeps.
-#include "catalog/evaluation.h"
-#include "catalog/row_security.h"
+#include "catalog/roles/disclosure.h"
+#include "catalog/roles/evaluation.h"
 #include "commands/declare/declare.h"
 #include "enforce/judge/group_totals.h"
 #include "enforce/judge/rejection.h"
@@ -53,7 +53,7 @@ ICSIMP_FUNCTION(icsimp_totals) {
   const std::string name = pg::required_text(fcinfo, 0, "name");
   const enforce::ProgramPtr program = enforce::locked_program_of(commands::find_constraint(name), enforce::Locks::all);
   if (!program) PG_RETURN_VOID();
-  if (!catalog::may_see_violations(program->rule, GetUserId(), catalog::Access::tables)) {
+  if (!catalog::may_see_values(program->rule)) {
     throw UserError(sqlstate::insufficient_privilege, "permission denied for the totals of constraint \"" + name + "\"",
                     "They show only to a role that can read all rows of its tables.");
   }

@@ -1,5 +1,5 @@
 // The SQL functions that look at a change without making it.
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "catalog/triggers.h"
 #include "commands/functions/change_reader.h"
 #include "enforce/judge/rejection.h"
@@ -39,12 +39,9 @@ void for_each_affected(const ChangeText& text, const Actions& actions) {
     TableWrites writes = text.read(*rule);
     const logic::Change change = rule->transition ? logic::Change() : writes.result();
     const std::vector<Rejected> rejected = rule->transition ? writes.rejected_changes() : std::vector<Rejected>();
-    // As the caller, for whom row security would hide part of the answer. That must be an error.
-    catalog::with_test_settings(*rule, [&] {
-      pg::with_settings({{"row_security", "off"}}, [&] {
-        if (!rule->transition) actions.on_change(*rule, change);
-        for (const Rejected& rows : rejected) actions.on_rows(*rule, rows);
-      });
+    catalog::evaluate_as_caller(*rule, [&] {
+      if (!rule->transition) actions.on_change(*rule, change);
+      for (const Rejected& rows : rejected) actions.on_rows(*rule, rows);
     });
   }
 }

@@ -7,10 +7,7 @@
 #include "pg/sql.h"
 
 extern "C" {
-#include <common/hashfn.h>
-#include <utils/datum.h>
 #include <utils/fmgrprotos.h>
-#include <utils/typcache.h>
 }
 
 using namespace icsimp;
@@ -68,38 +65,6 @@ ICSIMP_FUNCTION(icsimp_answers) {
 }
 
 ICSIMP_FUNCTION(icsimp_report) { return pg::text_value(report_on(pg::optional_text(fcinfo, 0))); }
-
-// From the bytes of the values, so that no setting has a say.
-ICSIMP_FUNCTION(icsimp_fingerprint) {
-  return pg::call([&] {
-    HeapTupleData tuple{};
-    tuple.t_data = PG_GETARG_HEAPTUPLEHEADER(0);
-    tuple.t_len = HeapTupleHeaderGetDatumLength(tuple.t_data);
-    TupleDesc layout =
-        lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(tuple.t_data), HeapTupleHeaderGetTypMod(tuple.t_data));
-    auto* values = static_cast<Datum*>(palloc(sizeof(Datum) * layout->natts));
-    auto* nulls = static_cast<bool*>(palloc(layout->natts));
-    heap_deform_tuple(&tuple, layout, values, nulls);
-    uint64 hash = 1;
-    for (int i = 0; i < layout->natts; ++i) {
-      const FormData_pg_attribute* column = TupleDescAttr(layout, i);
-      if (column->attisdropped) continue;
-      std::string_view bytes;
-      if (!nulls[i] && column->attlen == -1) {
-        const varlena* plain = PG_DETOAST_DATUM_PACKED(values[i]);
-        bytes = {VARDATA_ANY(plain), VARSIZE_ANY_EXHDR(plain)};
-      } else if (!nulls[i]) {
-        bytes = column->attbyval
-                    ? std::string_view(reinterpret_cast<const char*>(&values[i]), sizeof(Datum))
-                    : std::string_view(DatumGetPointer(values[i]), datumGetSize(values[i], false, column->attlen));
-      }
-      hash = hash_bytes_extended(reinterpret_cast<const unsigned char*>(bytes.data()), static_cast<int>(bytes.size()),
-                                 hash + (nulls[i] ? 1 : 0));
-    }
-    ReleaseTupleDesc(layout);
-    return Int64GetDatum(static_cast<int64>(hash >> 1U));
-  });
-}
 
 ICSIMP_FUNCTION(icsimp_repaired) {
   const int64 found = PG_GETARG_INT64(0);

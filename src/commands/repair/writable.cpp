@@ -1,6 +1,7 @@
 #include "commands/repair/writable.h"
 
 #include "catalog/dependencies.h"
+#include "catalog/roles/evaluation.h"
 #include "pg/catalog.h"
 #include "pg/settings.h"
 #include "pg/sql.h"
@@ -50,18 +51,21 @@ std::optional<std::string> as_stored_in(const logic::StoredCell& cell, std::stri
   const std::optional<pg::Error> error = pg::in_subtransaction(
       pg::Outcome::keep,
       [&] {
-        const Datum stored = pg::call([&] {
-          Oid id = InvalidOid;
-          Oid collation = InvalidOid;
-          Oid input = InvalidOid;
-          Oid argument = InvalidOid;
-          int32 modifier = -1;
-          get_atttypetypmodcoll(cell.table->id, static_cast<AttrNumber>(cell.column.number), &id, &modifier,
-                                &collation);
-          getTypeInputInfo(id, &input, &argument);
-          return OidInputFunctionCall(input, value.data(), argument, modifier);
+        // The checks of a domain are code.
+        catalog::evaluate_table_for_caller(cell.table->id, nullptr, [&] {
+          const Datum stored = pg::call([&] {
+            Oid id = InvalidOid;
+            Oid collation = InvalidOid;
+            Oid input = InvalidOid;
+            Oid argument = InvalidOid;
+            int32 modifier = -1;
+            get_atttypetypmodcoll(cell.table->id, static_cast<AttrNumber>(cell.column.number), &id, &modifier,
+                                  &collation);
+            getTypeInputInfo(id, &input, &argument);
+            return OidInputFunctionCall(input, value.data(), argument, modifier);
+          });
+          if (type.is_exact) value = pg::value_as_text(type.id, stored);
         });
-        if (type.is_exact) value = pg::value_as_text(type.id, stored);
       },
       CurrentMemoryContext);
   return error ? std::nullopt : std::optional(value);

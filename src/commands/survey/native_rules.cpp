@@ -4,13 +4,14 @@
 #include "pg/nodes.h"
 #include "pg/settings.h"
 #include "reader/nodes/failures.h"
+#include "reader/nodes/spellings.h"
 
 extern "C" {
 #include <catalog/partition.h>
 #include <catalog/pg_constraint.h>
+#include <catalog/pg_partitioned_table.h>
 #include <optimizer/optimizer.h>
 #include <rewrite/rewriteHandler.h>
-#include <utils/partcache.h>
 #include <utils/ruleutils.h>
 }
 
@@ -80,17 +81,31 @@ std::set<int> columns_checked_in(Oid table, bool takes_inherited) {
   return numbers;
 }
 
-std::set<int> columns_of_index(Relation index) {
-  std::set<int> numbers = columns_read_by(pg::as_node(call(RelationGetIndexExpressions, index)));
-  numbers.merge(columns_read_by(pg::as_node(call(RelationGetIndexPredicate, index))));
+// As they are stored. The server's own accessors evaluate their constant parts, and so run the table's owner's code.
+std::set<int> columns_in_stored(SysCacheIdentifier cache, Oid id, std::initializer_list<AttrNumber> fields) {
+  std::set<int> numbers;
+  HeapTuple row = call([&] { return SearchSysCacheCopy1(cache, ObjectIdGetDatum(id)); });
+  for (const AttrNumber field : fields) {
+    bool is_null = true;
+    const Datum stored = row ? call(SysCacheGetAttr, cache, row, field, &is_null) : 0;
+    if (!is_null)
+      numbers.merge(
+          columns_read_by(call([&] { return static_cast<Node*>(stringToNode(TextDatumGetCString(stored))); })));
+  }
   return numbers;
 }
 
+std::set<int> columns_of_index(Relation index) {
+  return columns_in_stored(INDEXRELID, RelationGetRelid(index), {Anum_pg_index_indexprs, Anum_pg_index_indpred});
+}
+
 std::set<int> columns_that_partition(Relation table) {
-  const PartitionKeyData* key = call(RelationGetPartitionKey, table);
-  if (!key) return {};
-  std::set<int> numbers = columns_read_by(pg::as_node(key->partexprs));
-  numbers.insert(key->partattrs, key->partattrs + key->partnatts);
+  const Oid id = RelationGetRelid(table);
+  std::set<int> numbers = columns_in_stored(PARTRELID, id, {Anum_pg_partitioned_table_partexprs});
+  if (HeapTuple row = call([&] { return SearchSysCacheCopy1(PARTRELID, ObjectIdGetDatum(id)); })) {
+    const int2vector& columns = pg::form_of<FormData_pg_partitioned_table>(row).partattrs;
+    numbers.insert(columns.values, columns.values + columns.dim1);
+  }
   return numbers;
 }
 
@@ -201,10 +216,10 @@ std::vector<std::string> checks_of(Oid table) {
   const TupleConstr* constraints = relation->rd_att->constr;
   pg::with_plain_syntax([&] {
     for (int i = 0; constraints && i < constraints->num_check; ++i) {
-      checks.emplace_back(call([&] {
-        return deparse_expression(static_cast<Node*>(stringToNode(constraints->check[i].ccbin)),
-                                  deparse_context_for("_checked", table), false, false);
-      }));
+      auto* check = static_cast<Node*>(call(stringToNode, constraints->check[i].ccbin));
+      reader::refuse_unprintable(check);
+      checks.emplace_back(
+          call([&] { return deparse_expression(check, deparse_context_for("_checked", table), false, false); }));
     }
   });
   return checks;

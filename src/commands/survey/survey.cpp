@@ -2,7 +2,7 @@
 
 #include <malloc.h>
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "catalog/triggers.h"
 #include "commands/declare/declare.h"
 #include "logic/emit/print_sql.h"
@@ -25,6 +25,10 @@ std::unique_ptr<repair::Solver> load_solver() {
   static auto* const make = reinterpret_cast<repair::Solver* (*)()>(reinterpret_cast<void (*)()>(
       pg::call(load_external_function, "$libdir/icsimp_solver", "icsimp_new_solver", true, nullptr)));
   return std::unique_ptr<repair::Solver>(make());
+}
+
+std::string room_for_sorting() {
+  return std::to_string(std::max(64, std::min(std::max(work_mem, 64 * 1024), repair_kilobytes / 16)));
 }
 
 }  // namespace
@@ -51,22 +55,32 @@ void Survey::choose_rules(const std::optional<std::string>& name) {
   }
 }
 
-void Survey::read_as_it_is(const std::string& sql, const std::function<void(enforce::Row)>& action) {
+RowReader Survey::counting(const RowReader& action) {
   check();
-  const std::string room = std::to_string(std::max(64, std::min(std::max(work_mem, 64 * 1024), repair_kilobytes / 16)));
-  pg::with_settings({{"work_mem", room.c_str()}}, [&] {
-    read_unhidden(sql, [&](enforce::Row row) {
-      ++rows_read_;
-      tick();
-      action(row);
-    });
-  });
+  return [&](enforce::Row row) {
+    ++rows_read_;
+    tick();
+    action(row);
+  };
 }
 
-void Survey::read(const catalog::Rule* rule, const std::string& sql, const std::function<void(enforce::Row)>& action) {
-  const auto run = [&] { read_as_it_is(sql, action); };
-  pg::with_settings({{"DateStyle", "ISO"}, {"IntervalStyle", "postgres"}, {"extra_float_digits", "1"}},
-                    [&] { rule ? catalog::with_test_settings(*rule, run) : run(); });
+void Survey::read_as_it_is(const std::string& sql, const RowReader& action) {
+  // A policy that hid rows would make a result silently short.
+  pg::with_settings({{"work_mem", room_for_sorting().c_str()}, {"row_security", "off"}},
+                    [&] { read_rows(sql, counting(action)); });
+}
+
+void Survey::read(const catalog::Rule* rule, const std::string& sql, const RowReader& action) {
+  static const pg::Settings portable{{"DateStyle", "ISO"}, {"IntervalStyle", "postgres"}};
+  Rules all;
+  for (const SurveyedRule& surveyed : rules) all.push_back(&surveyed.rule);
+  pg::with_settings({{"work_mem", room_for_sorting().c_str()}}, [&] {
+    if (!rule) return pg::with_settings(portable, [&] { read_tables(sql, all, counting(action)); });
+    catalog::evaluate_for_caller(*rule, [&] {
+      const bool needs_own_style = rule->calls_user_code || rule->depends_on_settings;
+      pg::with_settings(needs_own_style ? pg::Settings() : portable, [&] { read_rows(sql, counting(action)); });
+    });
+  });
 }
 
 void Survey::read(const catalog::Rule* rule, const logic::Query& query,

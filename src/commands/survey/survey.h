@@ -28,8 +28,9 @@ class Survey final : public repair::Effort {
 
   // For the reports of progress.
   void begin(std::string activity) { activity_ = std::move(activity); }
+  // For the caller's own query, with the caller's rights and settings.
   void read_as_it_is(const std::string& sql, const std::function<void(enforce::Row)>& action);
-  // Under settings that print values in a portable way, and those of `rule` if there is one.
+  // In the context of `rule`, or else of the table that it reads, and printing values in a portable way.
   void read(const catalog::Rule* rule, const std::string& sql, const std::function<void(enforce::Row)>& action);
   void read(const catalog::Rule* rule, const logic::Query& query, const std::function<void(enforce::Row)>& action);
 
@@ -44,6 +45,8 @@ class Survey final : public repair::Effort {
 
  private:
   using Clock = std::chrono::steady_clock;
+
+  RowReader counting(const RowReader& action);
 
   std::string activity_;
   std::size_t memory_at_start_;

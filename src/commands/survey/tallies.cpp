@@ -1,6 +1,8 @@
 #include "commands/survey/tallies.h"
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/disclosure.h"
+#include "catalog/roles/evaluation.h"
+#include "enforce/log/sorted_rows.h"
 #include "logic/emit/pair_counts.h"
 #include "logic/emit/participants.h"
 #include "logic/emit/print_sql.h"
@@ -16,7 +18,7 @@ namespace {
 
 int64 read_count(const std::string& sql) {
   int64 count = 0;
-  read_unhidden(sql, [&](enforce::Row row) { count = DatumGetInt64(row.values[0]); });
+  read_rows(sql, [&](enforce::Row row) { count = DatumGetInt64(row.values[0]); });
   return count;
 }
 
@@ -28,15 +30,9 @@ std::string union_all(const std::vector<std::string>& queries, const char* empty
   return sql.empty() ? empty : sql;
 }
 
-// One query has one time zone, so the first rule that needs its own decides for all.
-void with_settings_of(const Rules& rules, const std::function<void()>& action) {
-  const auto first = std::ranges::find_if(rules, &catalog::Rule::depends_on_settings);
-  first == rules.end() ? action() : catalog::with_test_settings(**first, action);
-}
-
 bool passes_trial(const logic::SelfJoin& join) {
   const std::optional<std::string> trial = logic::trial_sql(join);
-  return !trial || !pg::in_subtransaction(pg::Outcome::keep, [&] { read_unhidden(*trial, [](enforce::Row) {}); });
+  return !trial || !pg::in_subtransaction(pg::Outcome::keep, [&] { read_rows(*trial, [](enforce::Row) {}); });
 }
 
 // Where a row makes an expression fail, only the join itself can tell whether that matters. Guards are kept only if
@@ -63,9 +59,7 @@ std::vector<logic::Query> parts_of_view(const catalog::Rule& rule) {
   const pg::Scratch scratch;
   reader::SchemaReader schema;
   logic::Query read;
-  catalog::as_owner(rule, [&] {
-    pg::with_plain_syntax([&] { read = reader::Reader(schema, {}).read_query(pg::query_of_view(rule.view)); });
-  });
+  pg::with_plain_syntax([&] { read = reader::Reader(schema, {}).read_query(pg::query_of_view(rule.view)); });
   return logic::counted_parts(read);
 }
 
@@ -107,19 +101,17 @@ std::string tally_of_groups(const logic::GroupedParticipants& participants) {
 }
 
 // A FROM item with each involved row once, as `tableoid` and `ctid`, and the number of its violations.
-std::string involved_rows(const Rules& rules) {
+std::string involved_rows(const catalog::Rule& rule) {
   std::vector<std::string> tallies;
   std::vector<std::string> lists;
-  for (const catalog::Rule* rule : rules) {
-    if (rule->transition) continue;
-    for (const logic::Denial& denial : rule->denials) {
-      if (const std::optional<logic::SelfJoin> join = countable_join(denial.identities)) {
-        tallies.push_back(logic::violations_by_row_sql(*join));
-      } else if (const auto grouped = logic::grouped_participants_of(denial.identities)) {
-        tallies.push_back(tally_of_groups(*grouped));
-      } else {
-        lists.push_back(logic::to_sql(logic::participants_of(denial.identities)));
-      }
+  for (const logic::Denial& denial : rule.denials) {
+    if (rule.transition) break;
+    if (const std::optional<logic::SelfJoin> join = countable_join(denial.identities)) {
+      tallies.push_back(logic::violations_by_row_sql(*join));
+    } else if (const auto grouped = logic::grouped_participants_of(denial.identities)) {
+      tallies.push_back(tally_of_groups(*grouped));
+    } else {
+      lists.push_back(logic::to_sql(logic::participants_of(denial.identities)));
     }
   }
   if (!lists.empty() || tallies.empty())
@@ -130,35 +122,74 @@ std::string involved_rows(const Rules& rules) {
          ") tallies GROUP BY tableoid, ctid) involved";
 }
 
-// Children are read through the table that a rule names, since the caller may have no privilege on them.
-std::string all_rows(const Rules& rules, const std::string& columns) {
+// The number of violations of each involved row, by relation and place. Each rule is read in a context of its own.
+using Involvement = std::map<Oid, std::unordered_map<uint64, int64>>;
+
+Involvement involvement_in(const Rules& rules) {
+  Involvement found;
+  for (const catalog::Rule* rule : rules) {
+    catalog::evaluate_for_caller(*rule, [&] {
+      read_rows("SELECT tableoid, ctid, violations FROM " + involved_rows(*rule), [&](enforce::Row row) {
+        const auto* place = reinterpret_cast<ItemPointer>(DatumGetPointer(row.values[1]));
+        const uint64 number = uint64{ItemPointerGetBlockNumber(place)} << 16U | ItemPointerGetOffsetNumber(place);
+        found[DatumGetObjectId(row.values[0])][number] += DatumGetInt64(row.values[2]);
+      });
+    });
+  }
+  return found;
+}
+
+// Stored rows that are read through one table, since the caller may have no privilege on its children.
+struct Family {
+  const catalog::Rule* rule;
+  const logic::Table* table;
+  std::vector<Oid> members;
+
+  [[nodiscard]] std::string name() const { return (table->only ? "ONLY " : "") + table->sql; }
+  void read(const std::string& sql, const RowReader& action) const {
+    catalog::evaluate_table_for_caller(table->id, rule, [&] { read_rows(sql, action); });
+  }
+};
+
+// Each relation is in one of them.
+std::vector<Family> families_of(const Rules& rules) {
   std::set<Oid> seen;
-  std::vector<std::string> queries;
+  std::vector<Family> families;
   for (const catalog::Rule* rule : rules) {
     for (const catalog::WatchedTable& watched : rule->tables) {
-      std::string fresh;
-      for (const Oid member : watched.members) {
-        if (seen.insert(member).second) fresh += (fresh.empty() ? "" : ", ") + std::to_string(member);
-      }
-      if (fresh.empty()) continue;
-      const logic::Table& table = rule->stored_table(watched.table);
-      queries.push_back("SELECT " + std::to_string(watched.table->id) + "::oid AS relation" + columns + " FROM " +
-                        (table.only ? "ONLY " : "") + table.sql + " t WHERE t.tableoid IN (" + fresh + ")");
+      Family family{rule, &rule->stored_table(watched.table), {}};
+      std::ranges::copy_if(watched.members, std::back_inserter(family.members),
+                           [&](Oid member) { return seen.insert(member).second; });
+      if (!family.members.empty()) families.push_back(std::move(family));
     }
   }
-  return "(" +
-         union_all(
-             queries,
-             "SELECT 0::oid AS relation, 0::oid AS tableoid, NULL::tid AS ctid, NULL::jsonb AS content WHERE false") +
-         ") all_rows";
+  return families;
+}
+
+std::string offenders_sql(const Family& family, Involvement& involvement) {
+  std::string relations;
+  std::string places;
+  std::string counts;
+  for (const Oid member : family.members) {
+    for (const auto& [place, violations] : involvement[member]) {
+      const char* comma = counts.empty() ? "" : ",";
+      relations += comma + std::to_string(member);
+      places += comma + ("\"(" + std::to_string(place >> 16U)) + "," + std::to_string(place & 0xFFFFU) + ")\"";
+      counts += comma + std::to_string(violations);
+    }
+  }
+  return "SELECT involved.violations, " + std::to_string(family.table->id) + "::oid, to_jsonb(t.*) FROM " +
+         family.name() + " t JOIN unnest('{" + relations + "}'::oid[], '{" + places + "}'::tid[], '{" + counts +
+         "}'::bigint[]) involved (relation, place, violations) ON t.tableoid = involved.relation AND t.ctid = "
+         "involved.place";
 }
 
 }  // namespace
 
 int64 count_violations(const catalog::Rule& rule) {
   int64 count = 0;
-  with_settings_of({&rule}, [&] {
-    if (pg::may_select(GetUserId(), rule.view) || !may_read_tables(rule)) {
+  catalog::evaluate_for_caller(rule, [&] {
+    if (pg::may_select(catalog::caller(), rule.view) || !may_read_tables(rule)) {
       count = count_rows_of_view(rule);
       return;
     }
@@ -171,19 +202,42 @@ int64 count_violations(const catalog::Rule& rule) {
 
 int64 count_involved_rows(const Rules& rules) {
   int64 count = 0;
-  with_settings_of(rules, [&] { count = count_rows(involved_rows(rules)); });
+  if (rules.size() == 1) {
+    catalog::evaluate_for_caller(*rules[0], [&] { count = count_rows(involved_rows(*rules[0])); });
+  } else {
+    for (const auto& [relation, rows] : involvement_in(rules)) count += std::ssize(rows);
+  }
   return count;
 }
 
-int64 count_all_rows(const Rules& rules) { return count_rows(all_rows(rules, "")); }
+int64 count_all_rows(const Rules& rules) {
+  int64 count = 0;
+  for (const Family& family : families_of(rules)) {
+    std::string members;
+    for (const Oid member : family.members) members += (members.empty() ? "" : ", ") + std::to_string(member);
+    family.read("SELECT count(*) FROM " + family.name() + " t WHERE t.tableoid IN (" + members + ")",
+                [&](enforce::Row row) { count += DatumGetInt64(row.values[0]); });
+  }
+  return count;
+}
 
-void for_each_offender(const Rules& rules, const std::function<void(enforce::Row)>& action, std::optional<int> most) {
-  with_settings_of(rules, [&] {
-    read_unhidden("SELECT relation, content, violations FROM " + involved_rows(rules) + " JOIN " +
-                      all_rows(rules, ", t.tableoid, t.ctid, to_jsonb(t.*) AS content") +
-                      " USING (tableoid, ctid) ORDER BY 3 DESC, 1, 2" + (most ? " LIMIT " + std::to_string(*most) : ""),
-                  action);
-  });
+void for_each_offender(const Rules& rules, const RowReader& action, std::optional<int> most) {
+  Involvement involvement = involvement_in(rules);
+  const pg::Scratch scratch;
+  reader::SchemaReader schema;
+  enforce::SortedRows sorted({logic::bigint_type(), logic::oid_type(), schema.type(JSONBOID, InvalidOid)}, {true});
+  for (const Family& family : families_of(rules))
+    family.read(offenders_sql(family, involvement), [&](enforce::Row row) { sorted.add(row); });
+  const pg::Arena row_memory;
+  for (int given = 0; given != most.value_or(-1); ++given) {
+    const std::optional<enforce::Row> row = sorted.next();
+    if (!row) break;
+    const pg::InContext memory(row_memory.get());
+    const std::array values{row->values[1], row->values[2], row->values[0]};
+    action({values.data(), row->nulls});
+    MemoryContextReset(row_memory.get());
+  }
+  sorted.close();
 }
 
 }  // namespace icsimp::commands

@@ -2,10 +2,8 @@
 
 #include "commands/survey/reading.h"
 
-// Counts the violations of rules, and the rows that take part in them. The queries run with the caller's privileges.
+// Counts the violations of rules, and the rows that take part in them. The caller must be able to read them.
 namespace icsimp::commands {
-
-using Rules = std::vector<const catalog::Rule*>;
 
 // The rows of the rule's view.
 int64 count_violations(const catalog::Rule& rule);

@@ -1,7 +1,7 @@
 #include "enforce/commit/transaction.h"
 
 #include "catalog/epochs.h"
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "enforce/commit/deferral.h"
 #include "enforce/commit/store_totals.h"
 #include "enforce/judge/conversion.h"

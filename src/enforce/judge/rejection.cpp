@@ -1,8 +1,8 @@
 #include "enforce/judge/rejection.h"
 
 #include "catalog/epochs.h"
-#include "catalog/evaluation.h"
-#include "catalog/row_security.h"
+#include "catalog/roles/disclosure.h"
+#include "catalog/roles/evaluation.h"
 #include "enforce/direct/direct_probe.h"
 #include "enforce/monitor/usage.h"
 #include "enforce/monitor/warnings.h"
@@ -13,8 +13,6 @@
 #include "pg/catalog.h"
 #include "pg/sql.h"
 #include "pg/subtransaction.h"
-#include "reader/analyse.h"
-#include "reader/function_bodies.h"
 
 extern "C" {
 #include <mb/pg_wchar.h>
@@ -49,24 +47,20 @@ const char* describe(Finding::Past past) {
 void TestRun::run(const std::function<void()>& tests) {
   catalog::refuse_write_by_rule();
   forget_open_probes();
-  try {
-    catalog::as_owner(program_.rule, [&] {
+  catalog::evaluate(program_.rule, [&] {
+    try {
       program_.prepare_to_run();
       with_care(program_.rule, [&] {
         objections_ = 0;
         warnings_.clear();
         tests();
       });
-    });
-  } catch (const pg::Error& error) {
-    if (!may_quote_data(*error.data)) throw;
-    if (!program_.rule.only_warns()) ++usage_of(program_.rule.view).rejections;
-    if (!error.data->constraint_name)
-      error.data->constraint_name = call(MemoryContextStrdup, CurTransactionContext, program_.rule.name.c_str());
-    if (writer_may_see()) throw;
-    const std::string code = unpack_sql_state(error.data->sqlerrcode);
-    pg::raise(undisclosed(code.c_str()));
-  }
+    } catch (const pg::Error& error) {
+      if (catalog::may_quote_data(*error.data) && !program_.rule.only_warns())
+        ++usage_of(program_.rule.view).rejections;
+      throw;
+    }
+  });
   if (has_warned()) warn_of_violations(program_.rule.view, warnings_, objections_);
 }
 
@@ -86,43 +80,17 @@ void reject(const catalog::Rule& rule, const pg::Report& error) {
   pg::raise(error);
 }
 
-pg::Report TestRun::undisclosed(const char* sqlstate) const {
-  return {.sqlstate = sqlstate,
-          .message = "constraint \"" + program_.rule.name + "\" could not be evaluated",
-          .hint = "A role that can read the constraint's tables gets the cause.",
-          .constraint = program_.rule.name};
-}
-
 pg::Report TestRun::failure(Oid table, const logic::FailureSite& site) const {
   pg::Report report = rejection(table, "The change makes a cycle, so the constraint's recursion would never end.");
   if (site.is_cycle) return report;
   const std::string& name = program_.rule.name;
   pg::Report cause = last_failure();
   cause.hint += (cause.hint.empty() ? "" : " ") + ("Constraint \"" + name + "\" could not be evaluated for a new row.");
-  if (!writer_may_see()) cause = undisclosed(cause.sqlstate);
+  if (!catalog::may_see_values(program_.rule)) cause = catalog::undisclosed(program_.rule, cause.sqlstate);
   cause.schema = report.schema;
   cause.table = report.table;
   cause.constraint = name;
   return cause;
-}
-
-// A cascade or a SECURITY DEFINER function writes as another role than the one that gets the error.
-bool TestRun::writer_may_see(catalog::Access access) const {
-  Oid role = InvalidOid;
-  int context = 0;
-  GetUserIdAndSecContext(&role, &context);
-  SetUserIdAndSecContext(role, context & ~SECURITY_NOFORCE_RLS);
-  const bool may =
-      catalog::may_see_violations(program_.rule, writer_, access) &&
-      (writer_ == GetOuterUserId() || catalog::may_see_violations(program_.rule, GetOuterUserId(), access));
-  SetUserIdAndSecContext(role, context);
-  return may;
-}
-
-// Only such a role may see what a function has read with the owner's rights.
-bool TestRun::writer_acts_as_owner() const {
-  const Oid owner = program_.rule.owner;
-  return call(has_privs_of_role, writer_, owner) && call(has_privs_of_role, GetOuterUserId(), owner);
 }
 
 pg::Report TestRun::rejection(Oid table, const std::string& detail) const {
@@ -135,7 +103,7 @@ pg::Report TestRun::rejection(Oid table, const std::string& detail) const {
   }
   return {.sqlstate = "23514",
           .message = rule.declaration.message.value_or(standard_message(rule)),
-          .detail = !detail.empty() && writer_may_see(catalog::Access::tables) ? detail : "",
+          .detail = !detail.empty() && catalog::may_see_values(rule) ? detail : "",
           .schema = pg::schema_name_of(table),
           .table = pg::relation_name(table),
           .constraint = rule.name,
@@ -146,7 +114,7 @@ pg::Report TestRun::rejection(const Finding& finding, const logic::Query& shown,
                               Snapshot snapshot) const {
   const catalog::Rule& rule = program_.rule;
   pg::Report report = rejection(finding.table, "");
-  if (finding.past == Finding::Past::same_rows && writer_may_see(catalog::Access::tables)) {
+  if (finding.past == Finding::Past::same_rows && catalog::may_see_values(rule)) {
     report.hint =
         "The same rows violated it before, with other values. To allow such changes, declare it with the identity "
         "and gap arguments. icsimp.describe shows what they are now.";
@@ -154,17 +122,14 @@ pg::Report TestRun::rejection(const Finding& finding, const logic::Query& shown,
   std::vector<std::string> names = pg::column_names(rule.view);
   std::size_t first = finding.denial.cases.outputs.size();
   if (names.size() != shown.outputs.size() - first) return report;
-  const bool shows_identity = logic::shows_only_constants(finding.denial) && writer_may_see(catalog::Access::tables);
+  const bool shows_identity = logic::shows_only_constants(finding.denial) && catalog::may_see_values(rule);
   if (shows_identity) {
     names = logic::describe_outputs(finding.denial);
     names.resize(finding.denial.identity_size);
     first = 0;
   }
-  if (names.empty() || !writer_may_see()) return report;
+  if (names.empty() || !catalog::may_see_values(rule, catalog::Values::shown_by_view)) return report;
   const auto add_detail = [&] {
-    if (!writer_acts_as_owner() &&
-        !reader::read_all_bodies(reader::analyse(logic::to_sql(shown), types)).readers.empty())
-      return;
     Prepared query(shown, types, Reach::near_change);
     Types own = output_types(shown);
     own.erase(own.begin(), own.begin() + static_cast<std::ptrdiff_t>(first));

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "catalog/row_security.h"
 #include "enforce/probe/program.h"
 
 namespace icsimp::enforce {
@@ -15,10 +14,10 @@ struct Finding {
   Snapshot before = nullptr;  // to tell its row from old ones with the same identity
 };
 
-// Runs tests as the rule's owner, and keeps from the writer what the writer could not have read.
+// Runs tests in the rule's context, and keeps from the writer what the writer could not have read.
 class TestRun {
  public:
-  explicit TestRun(Program& program) : program_(program), writer_(GetUserId()) {}
+  explicit TestRun(Program& program) : program_(program) {}
 
   // They may run twice: see with_care.
   void run(const std::function<void()>& tests);
@@ -38,12 +37,8 @@ class TestRun {
  private:
   [[nodiscard]] std::string new_row_among(const RowSource& rows, const Finding& finding,
                                           const std::function<std::string(Row)>& text_of) const;
-  [[nodiscard]] pg::Report undisclosed(const char* sqlstate) const;
-  [[nodiscard]] bool writer_may_see(catalog::Access access = catalog::Access::tables_or_view) const;
-  [[nodiscard]] bool writer_acts_as_owner() const;
 
   Program& program_;
-  Oid writer_;
   int64 objections_ = 0;
   std::vector<pg::Report> warnings_;  // for the first of them
 };

@@ -42,9 +42,9 @@ class ChangeJudge {
     }
     const pg::Scratch scratch;
     bool has_row = false;
-    catalog::with_custom_settings(value_of(change, Circumstance::settings), [&] {
-      has_row = pattern_.probe.has_row_as(DatumGetObjectId(value_of(change, Circumstance::writer)), values, state_);
-    });
+    const Oid writer = DatumGetObjectId(value_of(change, Circumstance::writer));
+    catalog::with_custom_settings(value_of(change, Circumstance::settings), writer,
+                                  [&] { has_row = pattern_.probe.has_row_as(writer, values, state_); });
     return has_row;
   }
 

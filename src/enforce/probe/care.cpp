@@ -1,5 +1,6 @@
 #include "enforce/probe/care.h"
 
+#include "catalog/roles/disclosure.h"
 #include "enforce/direct/direct_probe.h"
 #include "enforce/log/options.h"
 #include "logic/emit/print_sql.h"
@@ -40,21 +41,6 @@ std::string test_sql(const logic::Query& query) {
   return logic::to_sql(is_careful() ? logic::with_cycles_cut(query) : logic::with_cycle_alarms(query));
 }
 
-bool may_quote_data(const ErrorData& error) {
-  if (error.funcname && strcmp(error.funcname, "icsimp") == 0) return false;
-  switch (ERRCODE_TO_CATEGORY(error.sqlerrcode)) {
-    case ERRCODE_INTERNAL_ERROR:
-    case ERRCODE_SYSTEM_ERROR:
-    case ERRCODE_OPERATOR_INTERVENTION:
-    case ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE:
-    case ERRCODE_INSUFFICIENT_RESOURCES:
-    case ERRCODE_TRANSACTION_ROLLBACK:
-      return false;
-    default:
-      return error.sqlerrcode != ERRCODE_INSUFFICIENT_PRIVILEGE;
-  }
-}
-
 bool is_about_a_row(const ErrorData& error) {
   switch (ERRCODE_TO_CATEGORY(error.sqlerrcode)) {
     case ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION:
@@ -66,7 +52,7 @@ bool is_about_a_row(const ErrorData& error) {
     case ERRCODE_PROGRAM_LIMIT_EXCEEDED:
       return false;
     default:
-      return may_quote_data(error);
+      return catalog::may_quote_data(error);
   }
 }
 

@@ -21,9 +21,8 @@ void with_care(const catalog::Rule& rule, const std::function<void()>& tests);
 // The query as it runs under the present care.
 std::string test_sql(const logic::Query& query);
 
-// Whether it is an error that a condition raises over a value, and which may quote it. The others are about the system.
-bool may_quote_data(const ErrorData& error);
-// The same, unless the rule's own code is to blame, so that every row would fail.
+// Whether a condition has raised it over a value, and the rule's own code is not to blame, so that every row would
+// fail.
 bool is_about_a_row(const ErrorData& error);
 
 }  // namespace icsimp::enforce

@@ -135,11 +135,6 @@ RowSource Prepared::rows(Row parameters, Snapshot snapshot) {
 
 bool Prepared::has_row_as(Oid role, Row parameters, Snapshot snapshot) {
   Plan& chosen = plan_for(parameters);
-#if PG_VERSION_NUM < 160000
-  for (RangeTblEntry* entry : pg::items<RangeTblEntry>(chosen.statement->rtable)) entry->checkAsUser = GetUserId();
-#else
-  for (auto* entry : pg::items<RTEPermissionInfo>(chosen.statement->permInfos)) entry->checkAsUser = GetUserId();
-#endif
   chosen.start(parameters);
   bool has_row = false;
   pg::as_role(role, [&] {

@@ -21,7 +21,7 @@ class Prepared {
   // The same, for later. What `parameters` points to must last until then.
   RowSource rows(Row parameters, Snapshot snapshot);
 
-  // As in a view: functions run as `role`, and tables are read with the present role's rights.
+  // As in a view: functions run as `role`, and tables are read with the rights that the context gives.
   bool has_row_as(Oid role, Row parameters, Snapshot snapshot);
 
   // False only if there is no row. Cheaper than running the query, where the plan is simple.

@@ -82,6 +82,20 @@ Types pre_test_parameters(const catalog::WatchedTable& watched) {
   return types;
 }
 
+void require_readable(const catalog::Rule& rule) {
+  for (const catalog::WatchedTable& watched : rule.tables) {
+    const Oid table = watched.table->id;
+    if (pg::may_select(rule.context.reader, table, watched.logged_numbers()) &&
+        call(check_enable_rls, table, rule.context.reader, true) != RLS_ENABLED)
+      continue;
+    throw UserError(
+        sqlstate::insufficient_privilege,
+        "the owner of constraint \"" + rule.name + "\" cannot read all of table \"" + pg::relation_name(table) + "\"",
+        "Give all its tables to the new owner in one transaction, or give the constraint to a role that owns them all, "
+        "with ALTER VIEW ... OWNER TO.");
+  }
+}
+
 Row Feed::project(Row stored) {
   for (std::size_t i = 0; i < columns.size(); ++i) buffer.set(i, stored, columns[i]);
   return buffer.row();
@@ -220,22 +234,9 @@ void Program::lock_indexes(Locks which) const {
 
 void Program::prepare_to_run() {
   if (is_ready_to_run_) return;
-  check_access();
+  require_readable(rule);
   if (rule.calls_user_code) depend_on_function_bodies();
   is_ready_to_run_ = true;
-}
-
-void Program::check_access() const {
-  for (const catalog::WatchedTable& watched : rule.tables) {
-    const Oid table = watched.table->id;
-    if (pg::may_select(rule.owner, table, watched.logged_numbers()) &&
-        call(check_enable_rls, table, InvalidOid, true) != RLS_ENABLED)
-      continue;
-    throw UserError(
-        sqlstate::insufficient_privilege,
-        "the owner of constraint \"" + rule.name + "\" cannot read all of table \"" + pg::relation_name(table) + "\"",
-        "Give the constraint to the table's owner, with ALTER VIEW ... OWNER TO.");
-  }
 }
 
 void Program::verify() {

@@ -91,7 +91,7 @@ class Program {
   void lock_tables(Locks which);
   void lock_indexes(Locks which) const;
   [[nodiscard]] const std::vector<Oid>& partitions_left_out(Locks which) const;
-  // Before any test, as the owner. Fails unless that role can read every row.
+  // Before any test, in the rule's context.
   void prepare_to_run();
   // Has the server analyse all its SQL, so that no write is the first to meet a fault in it.
   void verify();
@@ -115,7 +115,6 @@ class Program {
 
  private:
   void add_denial(const logic::Denial& denial, const logic::FailureSite* site);
-  void check_access() const;
   void depend_on_type(Oid type);
   void depend_on_function_bodies();
 
@@ -134,6 +133,9 @@ class Program {
   bool is_ready_to_run_ = false;
 };
 using ProgramPtr = std::shared_ptr<Program>;
+
+// In its context. Fails unless the reader can read every row.
+void require_readable(const catalog::Rule& rule);
 
 Types logged_types(const catalog::WatchedTable& watched);
 // The parameters of logic::row_change.

@@ -1,6 +1,6 @@
 #include "enforce/probe/program_cache.h"
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "catalog/triggers.h"
 #include "enforce/log/options.h"
 #include "enforce/monitor/leniency.h"

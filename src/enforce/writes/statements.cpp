@@ -1,6 +1,6 @@
 #include "enforce/writes/statements.h"
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/writes/running_writes.h"
 #include "pg/catalog.h"
@@ -83,8 +83,7 @@ bool close_statement(const void* identity) {
 
 void open_write(const void* identity, CommandId start) {
   open_statement(identity, start);
-  if (!catalog::is_evaluating_rule() && may_write_unchecked(is_nested_write()))
-    note_unchecked(start, is_nested_write());
+  if (!context::is_inside() && may_write_unchecked(is_nested_write())) note_unchecked(start, is_nested_write());
 }
 
 void adopt_running_statements() {
@@ -146,7 +145,7 @@ void end_statement(const void* statement) {
 
 void between_statements(Deferral deferral) {
   if (!may_have_missed_an_end && (!open_statements.empty() || !has_pending_work())) return;
-  if (Check::is_running() || catalog::is_evaluating_rule() || !IsTransactionState() || IsInParallelMode()) return;
+  if (Check::is_running() || context::is_inside() || !IsTransactionState() || IsInParallelMode()) return;
   pg::entry([&] {
     forget_abandoned_statements();
     if (!open_statements.empty() || is_in_trigger()) return;

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "catalog/evaluation.h"
+#include "catalog/roles/evaluation.h"
 #include "catalog/triggers.h"
 #include "enforce/totals/pending_totals.h"
 #include "pg/subtransaction.h"
@@ -34,7 +34,7 @@ void count_in_totals(Program& program, Feed& feed, Row stored, int sign) {
     if (summary.table != feed.table || are_totals_lost(view)) continue;
     std::optional<Row> row;
     const auto evaluate = [&] {
-      catalog::as_owner(program.rule, [&] { row = summary.evaluate(feed.project(stored)); });
+      catalog::evaluate(program.rule, [&] { row = summary.evaluate(feed.project(stored)); });
     };
     if (summary.is_trivial()) {
       row = summary.evaluate(feed.project(stored));

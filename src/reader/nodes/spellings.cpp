@@ -3,6 +3,7 @@
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/settings.h"
+#include "reader/nodes/volatility.h"
 
 extern "C" {
 #include <access/stratnum.h>
@@ -181,7 +182,29 @@ Node* inlined(const FuncExpr* given) {
   return resists_inlining(body, nullptr) ? nullptr : with_arguments(body, arguments);
 }
 
+bool find_odd_field(Node* node, int* location) {
+  if (!node) return false;
+  if (IsA(node, Query)) return query_tree_walker(castNode(Query, node), pg::callback(find_odd_field), location, 0);
+  if (const auto* use = reinterpret_cast<FuncExpr*>(node); IsA(node, FuncExpr) &&
+                                                           use->funcformat == COERCE_SQL_SYNTAX &&
+                                                           strcmp(get_func_name(use->funcid), "extract") == 0) {
+    const char* field = TextDatumGetCString(linitial_node(Const, use->args)->constvalue);
+    *location = use->location;
+    if (!*field ||
+        !std::ranges::all_of(std::string_view(field), [](unsigned char c) { return isalpha(c) || c == '_'; }))
+      return true;
+  }
+  return expression_tree_walker(node, pg::callback(find_odd_field), location);
+}
+
 }  // namespace
+
+void refuse_unprintable(Node* tree) {
+  int location = -1;
+  if (!pg::call(find_odd_field, tree, &location)) return;
+  throw UserError(sqlstate::invalid_parameter_value, "the field of EXTRACT must be a word, such as day", "",
+                  offset_of(location));
+}
 
 Node* plainer_spelling(Node* node) {
   if (IsA(node, RowCompareExpr)) return pg::call(field_by_field, castNode(RowCompareExpr, node));

@@ -16,6 +16,10 @@ std::vector<Node*> items_of_short_list(const ScalarArrayOpExpr* test);
 // The AND or OR of a comparison with each of those.
 Node* compared_one_by_one(const ScalarArrayOpExpr* test);
 
+// The server prints the field of EXTRACT without quotes, so one that is not a word would become SQL in a test or a
+// dump.
+void refuse_unprintable(Node* tree);
+
 // Puts `value` in the place of the placeholder of `CASE x WHEN` or of an array's cast.
 Node* with_tested_value(Node* node, Node* value);
 

@@ -1,6 +1,5 @@
-#include "catalog/hidden_reads.h"
+#include "catalog/roles/hidden_reads.h"
 
-#include "catalog/evaluation.h"
 #include "logic/emit/print_sql.h"
 #include "pg/catalog.h"
 #include "reader/analyse.h"
@@ -20,20 +19,24 @@ std::string describe(const reader::TableReader& reader) {
   return subject + (reader.is_certain ? " reads \"" : " seems to read \"") + pg::relation_name(reader.table) + "\"";
 }
 
-}  // namespace
-
-reader::BodyContents bodies_in_conditions(const Rule& rule) {
+reader::BodyContents bodies_in(const Rule& rule, const logic::Query logic::Denial::*part) {
   reader::BodyContents all;
   if (!rule.calls_user_code) return all;
-  as_owner(rule, [&] {
+  context::enter(rule.context, [&] {
     for (const logic::Denial& denial : rule.denials) {
-      reader::BodyContents bodies = reader::read_all_bodies(reader::analyse(logic::to_sql(denial.cases), {}));
+      reader::BodyContents bodies = reader::read_all_bodies(reader::analyse(logic::to_sql(denial.*part), {}));
       all.functions.merge(bodies.functions);
       all.readers.insert(all.readers.end(), bodies.readers.begin(), bodies.readers.end());
     }
   });
   return all;
 }
+
+}  // namespace
+
+reader::BodyContents bodies_in_conditions(const Rule& rule) { return bodies_in(rule, &logic::Denial::cases); }
+
+reader::BodyContents bodies_in_all(const Rule& rule) { return bodies_in(rule, &logic::Denial::shown); }
 
 void refuse_hidden_reads(const Rule& rule, const reader::BodyContents& bodies, Query* written) {
   const auto reader = std::ranges::find_if(bodies.readers, &reader::TableReader::is_certain);

@@ -1,0 +1,117 @@
+#include "catalog/roles/disclosure.h"
+
+#include "catalog/roles/hidden_reads.h"
+#include "catalog/roles/row_security.h"
+#include "logic/ir/traverse.h"
+#include "pg/catalog.h"
+
+extern "C" {
+#include <utils/rls.h>
+}
+
+namespace icsimp::catalog {
+namespace {
+
+using pg::call;
+
+Oid known_caller = InvalidOid;
+
+// A cascade or a SECURITY DEFINER function writes as another role than the one that gets the error.
+template <typename Test>
+bool holds_for_audience(const Test& test) {
+  return test(caller()) && (caller() == GetOuterUserId() || test(GetOuterUserId()));
+}
+
+bool could_read(Oid role, Oid table, const std::vector<int>& columns) {
+  bool has_policies = true;
+  pg::as_role(
+      role, [&] { has_policies = call(check_enable_rls, table, role, true) == RLS_ENABLED; }, false);
+  return !has_policies && pg::may_select(role, table, columns);
+}
+
+bool could_query(const Rule& rule, Oid role, Values values) {
+  bool by_tables = true;
+  bool by_view = values == Values::shown_by_view && pg::may_select(role, rule.view) && !runs_as_caller(rule.view);
+  for (const logic::Denial& denial : rule.denials) {
+    logic::ColumnNames read;
+    logic::collect_columns(denial.shown, read);
+    logic::Visit{.on_source = [&](const logic::Source& source) {
+      if (!source.table) return;
+      std::vector<int> columns;
+      for (const logic::Column& of : source.table->columns) {
+        // A rule about changes shows all that it keeps of a row.
+        if (of.number > 0 && (rule.is_stand_in(source.table) || read.contains({source.alias, of.sql})))
+          columns.push_back(of.number);
+      }
+      by_tables = by_tables && could_read(role, source.table->id, columns);
+      by_view = by_view && !has_policies_enabled(source.table->id) && could_read(rule.owner, source.table->id, columns);
+    }}(denial.shown);
+  }
+  return by_tables || by_view;
+}
+
+bool is_raised_by(const ErrorData& error, std::string_view function) {
+  return error.funcname && error.funcname == function;
+}
+
+}  // namespace
+
+Oid caller() { return OidIsValid(known_caller) ? known_caller : GetUserId(); }
+
+Caller::Caller() : outer_(std::exchange(known_caller, caller())) {}
+
+Caller::~Caller() { known_caller = outer_; }
+
+bool has_private_reads(const Rule& rule) {
+  const auto has_owners_rights = [&](Oid role) { return call(has_privs_of_role, role, rule.context.authors.runner); };
+  if (!rule.calls_user_code || holds_for_audience(has_owners_rights)) return false;
+  if (!rule.known.reads_in_functions) rule.known.reads_in_functions = !bodies_in_all(rule).readers.empty();
+  return *rule.known.reads_in_functions;
+}
+
+bool may_see_values(const Rule& rule, Values values) {
+  const std::tuple question(caller(), GetOuterUserId(), values == Values::any);
+  if (const auto known = rule.known.may_see.find(question); known != rule.known.may_see.end()) return known->second;
+  const bool may =
+      holds_for_audience([&](Oid role) { return could_query(rule, role, values); }) && !has_private_reads(rule);
+  return rule.known.may_see[question] = may;
+}
+
+bool may_quote_data(const ErrorData& error) {
+  if (is_raised_by(error, "icsimp")) return false;
+  switch (ERRCODE_TO_CATEGORY(error.sqlerrcode)) {
+    case ERRCODE_INTERNAL_ERROR:
+    case ERRCODE_SYSTEM_ERROR:
+    case ERRCODE_OPERATOR_INTERVENTION:
+    case ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE:
+    case ERRCODE_INSUFFICIENT_RESOURCES:
+    case ERRCODE_TRANSACTION_ROLLBACK:
+      return false;
+    default:
+      return error.sqlerrcode != ERRCODE_INSUFFICIENT_PRIVILEGE;
+  }
+}
+
+// A function can raise any SQLSTATE, so what is kept is known by the place that raised it.
+ErrorData* disclosable_part(const Rule& rule, ErrorData* error) {
+  if (may_quote_data(*error) && !error->constraint_name)
+    error->constraint_name = call(MemoryContextStrdup, CurTransactionContext, rule.name.c_str());
+  if (may_see_values(rule)) return error;
+  constexpr std::array places_without_values{"icsimp", "ProcessInterrupts", "DeadLockReport", "aclcheck_error"};
+  const bool has_no_value = std::ranges::any_of(places_without_values, std::bind_front(is_raised_by, *error)) ||
+                            (!may_quote_data(*error) && !rule.calls_user_code);
+  if (!has_no_value)
+    return pg::to_error(undisclosed(rule, std::string(unpack_sql_state(error->sqlerrcode)).c_str())).data;
+  // The lines of a function's own statements may have values in them.
+  if (!is_raised_by(*error, "icsimp")) error->context = error->internalquery = nullptr;
+  return error;
+}
+
+pg::Report undisclosed(const Rule& rule, const char* sqlstate) {
+  return {.sqlstate = sqlstate,
+          .message = "constraint \"" + rule.name + "\" could not be evaluated",
+          .hint = "A role that can read the constraint's tables gets the cause.",
+          .constraint = rule.name};
+}
+
+}  // namespace icsimp::catalog

@@ -1,0 +1,61 @@
+#include "catalog/roles/evaluation.h"
+
+#include "catalog/roles/disclosure.h"
+
+extern "C" {
+#include <utils/guc.h>
+}
+
+namespace icsimp::catalog {
+namespace {
+
+void read_as_caller(context::Context context, const std::function<void()>& action) {
+  context.reader = caller();
+  context.passes_own_policies = false;
+  const Caller known;
+  // A policy that hid rows would make a result silently short.
+  context::enter(context, [&] { pg::with_settings({{"row_security", "off"}}, action); });
+}
+
+}  // namespace
+
+void evaluate(const Rule& rule, const std::function<void()>& action) {
+  const Caller known;
+  try {
+    // Built-in functions put no values into notices.
+    if (!rule.calls_user_code || may_see_values(rule)) return context::enter(rule.context, action);
+    pg::with_settings({{"client_min_messages", "error"}}, [&] { context::enter(rule.context, action); });
+  } catch (const pg::Error& error) {
+    throw pg::Error(disclosable_part(rule, error.data));
+  }
+}
+
+void evaluate_for_caller(const Rule& rule, const std::function<void()>& action) {
+  if (has_private_reads(rule)) {
+    throw UserError(
+        sqlstate::insufficient_privilege, "permission denied for constraint \"" + rule.name + "\"",
+        "A function of it may read tables with the rights of its owner, so only that role may evaluate it.");
+  }
+  read_as_caller(rule.context, action);
+}
+
+void evaluate_table_for_caller(Oid table, const Rule* rule, const std::function<void()>& action) {
+  // Values are printed for the caller.
+  std::map<std::string, std::string> settings = declarers_settings();
+  settings["search_path"] = rule ? rule->declaration.search_path : "\"$user\", public, pg_temp";
+  read_as_caller({.authors = context::authors_of_table(table), .settings = context::FixedSettings(settings)}, action);
+}
+
+void evaluate_as_caller(const Rule& rule, const std::function<void()>& action) {
+  context::Context own = rule.context;
+  own.authors = {caller()};
+  own.is_fenced = false;
+  read_as_caller(std::move(own), action);
+}
+
+void refuse_write_by_rule() {
+  if (!context::is_inside()) return;
+  throw UserError(sqlstate::object_in_use, "a function that a constraint calls must not change a constrained table");
+}
+
+}  // namespace icsimp::catalog

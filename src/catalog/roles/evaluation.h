@@ -1,0 +1,24 @@
+#pragma once
+
+#include "catalog/rule.h"
+
+// The ways into a rule's context.
+namespace icsimp::catalog {
+
+// With the owner's right to read. A caller who may not see the rule's values gets no text of an error, and no notice,
+// that could hold one.
+void evaluate(const Rule& rule, const std::function<void()>& action);
+
+// With the caller's right to read, for results that the caller will get. Row security raises an error.
+void evaluate_for_caller(const Rule& rule, const std::function<void()>& action);
+
+// The same for a query of ours over one table and its relatives. It takes the search path of a `rule` on that table.
+void evaluate_table_for_caller(Oid table, const Rule* rule, const std::function<void()>& action);
+
+// For a query that has the caller's own expressions in it. The rule's code then runs as a trigger's would: as the
+// caller.
+void evaluate_as_caller(const Rule& rule, const std::function<void()>& action);
+
+void refuse_write_by_rule();
+
+}  // namespace icsimp::catalog

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "context/authors.h"
+#include "context/fixed_settings.h"
+
+// The role, restrictions and settings under which anything is planned or run for a rule.
+namespace icsimp::context {
+
+struct Context {
+  Authors authors{};
+  // Names are looked up, and tables are read, with this role's rights, as a view's are with its owner's.
+  Oid reader = InvalidOid;
+  bool passes_own_policies = true;  // as a foreign key's check does, even under FORCE ROW LEVEL SECURITY
+  bool is_fenced = true;
+  bool hides_custom_settings = true;
+  FixedSettings settings{};
+};
+
+// Runs `action` as the runner, in a restricted operation, behind the fence and under the fixed settings.
+void enter(const Context& context, const std::function<void()>& action);
+
+// Code inside may start statements and subtransactions, whose hooks must leave the rules alone.
+bool is_inside();
+
+// For parse analysis and rewriting, which give the query. Outside a context it only calls `analyse`.
+Query* analyse_as_reader(const std::function<Query*()>& analyse);
+
+// For other work that needs the rights of `role` and should run nobody's code, such as storing a view's query.
+void without_foreign_code(Oid role, const std::function<void()>& action);
+
+}  // namespace icsimp::context

@@ -1,0 +1,87 @@
+#include "context/variable_types.h"
+
+#include "pg/catalog.h"
+
+extern "C" {
+#include <plpgsql.h>
+}
+
+namespace icsimp::context {
+namespace {
+
+using pg::call;
+
+// A function is checked once in a scope.
+auto& checked = *new std::set<const PLpgSQL_function*>;
+
+void** plugin_slot() {
+  static void** const slot = call(find_rendezvous_variable, "PLpgSQL_plugin");
+  return slot;
+}
+
+std::pair<Oid, int32> type_of(const PLpgSQL_datum* variable) {
+  if (variable->dtype == PLPGSQL_DTYPE_REC) return {reinterpret_cast<const PLpgSQL_rec*>(variable)->rectypeid, -1};
+  if (variable->dtype != PLPGSQL_DTYPE_VAR) return {};
+  const PLpgSQL_type* type = reinterpret_cast<const PLpgSQL_var*>(variable)->datatype;
+  return {type->typoid, type->atttypmod};
+}
+
+// PL/pgSQL keeps a compiled form for each collation that a function is called with. One that does not exist gives a
+// form that no SQL call can have made.
+Oid unused_collation_for_present_path() {
+  static auto& known = *new std::map<std::pair<std::string, Oid>, Oid>;
+  return known.try_emplace({namespace_search_path, GetUserId()}, OID_MAX - static_cast<Oid>(known.size()))
+      .first->second;
+}
+
+const PLpgSQL_function* compiled_here(const PLpgSQL_function& running) {
+  static auto* const compile = reinterpret_cast<decltype(plpgsql_compile)*>(
+      call(load_external_function, "$libdir/plpgsql", "plpgsql_compile", true, nullptr));
+  const Oid collation = unused_collation_for_present_path();
+  return call([&] {
+    List* arguments = NIL;
+    for (int i = 0; i < running.fn_nargs; ++i)
+      arguments = lappend(arguments, makeNullConst(type_of(running.datums[running.fn_argvarnos[i]]).first, -1, 0));
+    FmgrInfo function{};
+    function.fn_oid = running.fn_oid;
+    function.fn_mcxt = CurrentMemoryContext;
+    function.fn_expr = reinterpret_cast<Node*>(
+        makeFuncExpr(running.fn_oid, running.fn_rettype, arguments, InvalidOid, InvalidOid, COERCE_EXPLICIT_CALL));
+    LOCAL_FCINFO(invocation, 0);
+    InitFunctionCallInfoData(*invocation, &function, 0, collation, nullptr, nullptr);
+    return compile(invocation, false);
+  });
+}
+
+void check_variables(const PLpgSQL_function& running) {
+  if (!OidIsValid(running.fn_oid) || running.fn_is_trigger != PLPGSQL_NOT_TRIGGER || checked.contains(&running)) return;
+  const auto variables_of = [](const PLpgSQL_function& function) {
+    std::vector<std::pair<Oid, int32>> types;
+    for (const PLpgSQL_datum* variable : std::span(function.datums, static_cast<std::size_t>(function.ndatums)))
+      types.push_back(type_of(variable));
+    return types;
+  };
+  if (variables_of(running) != variables_of(*compiled_here(running))) {
+    throw UserError(sqlstate::insufficient_privilege,
+                    "function " + pg::quoted(call(get_func_name, running.fn_oid)) +
+                        " was first called in this session with other types on the search path",
+                    "Connect again, or give the function a SET search_path clause that ends with pg_temp.");
+  }
+  checked.insert(&running);
+}
+
+PLpgSQL_plugin plugin = [] {
+  PLpgSQL_plugin made{};
+  made.func_setup = [](PLpgSQL_execstate*, PLpgSQL_function* running) {
+    pg::entry([&] { check_variables(*running); });
+  };
+  return made;
+}();
+
+}  // namespace
+
+VariableTypeCheck::VariableTypeCheck() : other_plugin_(std::exchange(*plugin_slot(), &plugin)) { checked.clear(); }
+
+VariableTypeCheck::~VariableTypeCheck() { *plugin_slot() = other_plugin_; }
+
+}  // namespace icsimp::context
