@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <stdexcept>
 #include <string_view>
 
@@ -34,6 +35,30 @@ void require_short_operator_runs(std::string_view text) {
                       "Break them up with spaces, or build such a string with repeat().", i);
     }
   }
+}
+
+bool is_word_byte(char c) { return is_letter(c) || is_digit(c) || c == '_' || c == '$' || !is_ascii(c); }
+
+// For a text that starts with a digit: 1_000 and 0x1F become plain digits.
+void mask_number(std::span<char> rest) {
+  const bool has_radix =
+      rest.size() > 2 && rest[0] == '0' && std::string_view("xob").find(to_lower(rest[1])) != std::string_view::npos;
+  for (std::size_t i = 1; i < rest.size() && is_word_byte(rest[i]) && rest[i] != '$'; ++i) {
+    const char c = to_lower(rest[i]);
+    if (c == '_' || (has_radix && (i == 1 || (c >= 'a' && c <= 'f')))) rest[i] = '0';
+  }
+}
+
+// libpg_query takes all text for UTF-8, and may be older than the server. Its only job is to tell where lexemes end,
+// so what is inside a constant is hidden from it, and left for the server to judge.
+std::string with_plain_constants(std::string text) {
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    const char before = i == 0 ? ' ' : text[i - 1];
+    if (before == '\\' && (is_digit(text[i]) || is_letter(text[i]))) text[i] = 'z';
+    if (text[i] == '\v') text[i] = ' ';
+    if (is_digit(text[i]) && !is_word_byte(before)) mask_number(std::span(text).subspan(i));
+  }
+  return text;
 }
 
 class ScanResult {
@@ -137,7 +162,7 @@ void derive_ends(std::vector<Lexeme>& lexemes, std::string_view text) {
 
 std::vector<Lexeme> scan(const std::string& text) {
   require_short_operator_runs(text);
-  const ScanResult result(text);
+  const ScanResult result(with_plain_constants(text));
   if (result.error() != nullptr) report(*result.error(), text);
 
   std::vector<Lexeme> lexemes;

@@ -39,6 +39,14 @@ TEST(Tokens, RefuseAStringThatTheServerWouldEndElsewhere) {
   EXPECT_EQ(refusal("<- p(E'a'\u00A0\n‸'\\')"), "42601 an escape string cannot continue after a comment");
 }
 
+TEST(Tokens, LeaveTheInsideOfAConstantToTheServer) {
+  for (const std::string token : {R"(E'caf\xe9')", R"(E'\351')", R"(E'\ud800')", R"(E'\\x')", "1_000", "1_0.2_5e1_0",
+                                  "0x1F_fe", "0o17", "0b1_0", "$a1_0$ 1_0$a1_0$", "x1_0"}) {
+    EXPECT_EQ(texts("(" + token + "+1\v)"), (Texts{"(", token, "+", "1", ")"}));
+  }
+  EXPECT_EQ(refusal("SELECT ‸1z"), "42601 trailing junk after numeric literal");
+}
+
 TEST(Tokens, PlaceScannerErrorsInBytes) {
   EXPECT_EQ(refusal("SELECT 'é€😀', ‸'open"), "42601 unterminated quoted string");
   EXPECT_EQ(refusal("SELECT 'caf\xE9 au lait', ‸\"open"), "42601 unterminated quoted identifier");
