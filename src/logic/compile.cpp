@@ -4,6 +4,7 @@
 #include "logic/failures/sites.h"
 #include "logic/identity/identify.h"
 #include "logic/normalise/differences.h"
+#include "logic/normalise/fences.h"
 #include "logic/normalise/flatten.h"
 #include "logic/normalise/guards.h"
 #include "logic/normalise/labels.h"
@@ -19,8 +20,10 @@
 namespace icsimp::logic {
 
 std::vector<Denial> compile_rule(const Query& rule, bool assertion, const Oracle& oracle, const Declared& declared) {
+  const StepLimit limit;
+
   // Normalise: the integrity constraint becomes denials.
-  const Query normal = flatten_conditions(expand_quantifiers(flatten_conditions(rule)));
+  const Query normal = fence_deep_subqueries(flatten_conditions(expand_quantifiers(flatten_conditions(rule))));
   std::vector<Denial> denials;
   for (Query& body : declared ? std::vector{as_one_denial(normal)} : split_denials(normal, assertion)) {
     require_condition(body);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "logic/identity/identify.h"
+#include "logic/normalise/fences.h"
 #include "logic/normalise/flatten.h"
 #include "logic/normalise/guards.h"
 #include "logic/normalise/prune.h"
@@ -105,10 +106,12 @@ std::vector<UpdatePattern> patterns_of(const Denial& denial, const Transition& t
 }  // namespace
 
 CompiledTransition compile_transition(Query rule, const std::vector<Column>& circumstances) {
+  const StepLimit limit;
   rule.outputs.clear();
   const Transition transition = transition_of(rule, circumstances);
   Query body = over_changes(rule, transition);
-  body = attach_guards(flatten_conditions(expand_quantifiers(flatten_conditions(std::move(body)))));
+  body = fence_deep_subqueries(flatten_conditions(expand_quantifiers(flatten_conditions(std::move(body)))));
+  body = attach_guards(std::move(body));
   Declared whole_change{.identity = std::vector<std::size_t>()};
   for (std::size_t i = 0; i < body.outputs.size(); ++i) whole_change.identity->push_back(i);
 

@@ -12,7 +12,15 @@ namespace {
 class AccessFinder {
  public:
   AccessFinder(const Block& block, std::vector<Access>& found)
-      : block_(block), equalities_(block.conditions), unknown_(aliases_of(block)), found_(found) {}
+      : block_(block),
+        equalities_(block.conditions),
+        conditions_(conditions_by_alias(block.conditions)),
+        unknown_(aliases_of(block)),
+        found_(found) {
+    for (const Equalities::Member& member : equalities_.members()) {
+      if (const Aliases read = free_aliases(member.value); read.size() == 1) members_[*read.begin()].push_back(member);
+    }
+  }
 
   // Equalities lead to the fewest rows, so they are followed first.
   void run() {
@@ -23,15 +31,14 @@ class AccessFinder {
  private:
   bool reach_one(bool by_equality) {
     for (const Source& source : block_.sources) {
-      const Aliases own = aliases_of(Block{{source}});
-      if (!overlap(own, unknown_)) continue;
+      if (!unknown_.contains(source.alias)) continue;
       const std::vector<Access::Key> keys = by_equality ? equal_keys(source.alias) : other_keys(source.alias);
-      const Aliases needed = free_aliases(source);
+      const Aliases needed = source.table ? Aliases() : free_aliases(source);
       const bool follows = !source.table && !overlap(needed, unknown_) &&
                            (!needed.empty() || source.kind == From::self || contains(source, Kind::parameter));
       if (keys.empty() && !follows) continue;
       if (source.table) found_.emplace_back(access_to(source, keys)).searches = searches_of(source.alias);
-      for (const std::string& alias : own) unknown_.erase(alias);
+      unknown_.erase(source.alias);
       return true;
     }
     return false;
@@ -53,20 +60,18 @@ class AccessFinder {
     return !overlap(used, unknown_) && (!used.empty() || contains(value, Kind::parameter));
   }
 
-  [[nodiscard]] std::vector<Access::Key> equal_keys(const std::string& alias) const {
+  [[nodiscard]] std::vector<Access::Key> equal_keys(const std::string& alias) {
     std::vector<Access::Key> keys;
     const auto add = [&](const Expr& value, const Operator& op) {
       if (std::ranges::none_of(keys, [&](const Access::Key& key) { return are_alike(key.value, value); }))
         keys.push_back({value, op});
     };
-    for (const Equalities::Member& member : equalities_.members()) {
+    for (const Equalities::Member& member : members_[alias]) {
       const auto others = equalities_.class_of(member.value, member.op);
-      if (is_over(member.value, {alias}) &&
-          std::ranges::any_of(others, [&](const auto& other) { return is_known(other.value); })) {
+      if (std::ranges::any_of(others, [&](const auto& other) { return is_known(other.value); }))
         add(member.value, member.op);
-      }
     }
-    for (const Expr& condition : block_.conditions) {
+    for (const Expr& condition : conditions_[alias]) {
       for (std::size_t side = 0; side < 2 && condition->kind == Kind::same; ++side) {
         if (is_over(condition->args[side], {alias}) && is_known(condition->args[1 - side]))
           add(condition->args[side], condition->op);
@@ -75,9 +80,9 @@ class AccessFinder {
     return keys;
   }
 
-  [[nodiscard]] std::vector<Access::Key> comparisons_of(const std::string& alias) const {
+  [[nodiscard]] std::vector<Access::Key> comparisons_of(const std::string& alias) {
     std::vector<Access::Key> keys;
-    for (const Expr& condition : block_.conditions) {
+    for (const Expr& condition : conditions_[alias]) {
       if (condition->kind == Kind::contains && is_over(condition->args[1], {alias}))
         keys.push_back({condition->args[1], condition->op});
       const Relation relation = condition->op.relation;
@@ -92,13 +97,13 @@ class AccessFinder {
     return keys;
   }
 
-  [[nodiscard]] std::vector<Access::Key> other_keys(const std::string& alias) const {
+  [[nodiscard]] std::vector<Access::Key> other_keys(const std::string& alias) {
     std::vector<Access::Key> keys = comparisons_of(alias);
     keys.resize(std::min<std::size_t>(keys.size(), 1));
     return keys;
   }
 
-  [[nodiscard]] std::vector<Access::Key> searches_of(const std::string& alias) const {
+  [[nodiscard]] std::vector<Access::Key> searches_of(const std::string& alias) {
     const std::vector<Access::Key> keys = comparisons_of(alias);
     const auto is_bound = [](const Access::Key& key, Relation strict, Relation loose) {
       const Relation relation = key.is_on_the_right ? mirrored(key.op.relation) : key.op.relation;
@@ -121,8 +126,10 @@ class AccessFinder {
     return searches;
   }
 
-  const Block& block_;
+  const Block& block_;  // with no outer join
   Equalities equalities_;
+  std::map<std::string, Exprs> conditions_;
+  std::map<std::string, std::vector<Equalities::Member>> members_;  // by the one alias that they read
   Aliases unknown_;
   std::vector<Access>& found_;
 };

@@ -16,41 +16,45 @@ Expr plain_gap(const Expr& gap) {
   return gap;
 }
 
-using Subqueries = std::map<std::string, const Query*>;
+// Each level of subqueries may double a formula. One that nobody would read keeps its column's name.
+constexpr std::size_t max_formula_size = 1000;
 
-Subqueries subqueries_of(const Query& query) {
-  Subqueries subqueries;
-  Visit{.on_source = [&](const Source& source) {
-    if (source.query && source.query->form == Form::select) subqueries[source.alias] = source.query.get();
-  }}(query);
-  return subqueries;
-}
-
-Expr in_terms_of_tables(const Expr& expr, const Subqueries& subqueries) {
-  return Rewrite{.on_expr = [&](const Expr& part) -> Expr {
+// Puts their formulas in the place of the columns of the query's subqueries.
+Rewrite in_terms_of_tables(const Query& query) {
+  const auto formulas = std::make_shared<std::map<ColumnName, Expr>>();
+  Rewrite expand{.on_expr = [formulas](const Expr& part) -> Expr {
     if (part->query) return part;
-    const auto found = part->kind == Kind::column ? subqueries.find(part->alias) : subqueries.end();
-    if (found == subqueries.end()) return nullptr;
-    return in_terms_of_tables(std::ranges::find(found->second->outputs, part->text, &Output::name)->value, subqueries);
-  }}(expr);
+    const auto found = part->kind == Kind::column ? formulas->find(name_of(part)) : formulas->end();
+    return found == formulas->end() ? nullptr : found->second;
+  }};
+  // Inner sources come first.
+  Rewrite{.on_source = [&](const Source& source) {
+    if (!source.query || source.query->form != Form::select) return;
+    for (const Output& output : source.query->outputs) {
+      const Expr formula = expand(output.value);
+      if (formula->size <= std::max(max_formula_size, output.value->size))
+        (*formulas)[{source.alias, output.name}] = formula;
+    }
+  }}(query);
+  return expand;
 }
 
 }  // namespace
 
 std::vector<std::string> describe_outputs(const Denial& denial) {
-  const Subqueries subqueries = subqueries_of(denial.cases);
+  const Rewrite expand = in_terms_of_tables(denial.cases);
   std::vector<std::string> texts;
   for (const Output& output : denial.cases.outputs) {
-    const Expr value = without_guards(in_terms_of_tables(output.value, subqueries));
+    const Expr value = without_guards(expand(output.value));
     texts.push_back(to_sql(texts.size() < denial.identity_size ? value : plain_gap(value)));
   }
   return texts;
 }
 
 bool shows_only_constants(const Denial& denial) {
-  const Subqueries subqueries = subqueries_of(denial.shown);
+  const Rewrite expand = in_terms_of_tables(denial.shown);
   const auto is_constant = [&](const Output& output) {
-    const Expr value = in_terms_of_tables(output.value, subqueries);
+    const Expr value = expand(output.value);
     return value->pure && free_aliases(value).empty();
   };
   return !is_truth(denial.cases.outputs[0].value, true) &&

@@ -27,16 +27,18 @@ Exprs extremes_of(Query query) {
   return has_others || !query.keys.empty() ? Exprs() : columns;
 }
 
-void add_edges(const Query& query, const Source& table, std::vector<Edge>& edges) {
+// `conditions` are those that read the table.
+void add_edges(const Query& query, const Source& table, const Exprs& conditions, std::vector<Edge>& edges) {
+  const Aliases own = aliases_of(query.from);
   Exprs keys;
   Exprs bounded;
-  for (const Expr& condition : query.from.conditions) {
+  for (const Expr& condition : conditions) {
     for (std::size_t side = 0; side < 2 && (is_link(condition) || condition->op.family != 0); ++side) {
       const Expr& column = without_relabel(condition->args[side]);
       const Expr& other = condition->args[1 - side];
       const Relation relation = condition->op.relation;
-      const bool is_given = !overlap(free_aliases(other), aliases_of(query.from)) &&
-                            (contains(other, Kind::parameter) || !free_aliases(other).empty());
+      const bool is_given =
+          !overlap(free_aliases(other), own) && (contains(other, Kind::parameter) || !free_aliases(other).empty());
       if (column->kind != Kind::column || column->alias != table.alias || !is_given ||
           condition->op.family != column->type->equality.family || relation == Relation::unequal ||
           relation == Relation::distinct) {
@@ -51,9 +53,9 @@ void add_edges(const Query& query, const Source& table, std::vector<Edge>& edges
   const auto is_search = [&](const Expr& condition) {
     return (condition->searches ||
             (condition->kind == Kind::comparison && condition->op.relation == Relation::other)) &&
-           free_aliases(condition).contains(table.alias) && contains(condition, Kind::parameter);
+           contains(condition, Kind::parameter);
   };
-  if (std::ranges::any_of(query.from.conditions, is_search)) bounded.clear();
+  if (std::ranges::any_of(conditions, is_search)) bounded.clear();
   if (lasts.empty()) lasts = {bounded.size() == 1 ? bounded[0] : nullptr};
   for (const Expr& last : keys.empty() ? Exprs() : lasts) edges.push_back({table, keys, last});
 }
@@ -63,8 +65,9 @@ void add_edges(const Query& query, const Source& table, std::vector<Edge>& edges
 std::vector<Edge> edges_of(const Query& focused) {
   std::vector<Edge> edges;
   Rewrite{.enter = [&](const Query& query) {
+    std::map<std::string, Exprs> conditions = conditions_by_alias(query.from.conditions);
     for (const Source& source : query.from.sources) {
-      if (source.table) add_edges(query, source, edges);
+      if (source.table) add_edges(query, source, conditions[source.alias], edges);
     }
   }}(focused);
   return edges;

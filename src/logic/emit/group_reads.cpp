@@ -32,13 +32,13 @@ bool measures_all_rows(Query query, bool is_screened) {
   return reads_all;
 }
 
-void add_group_read(const Block& block, const Source& table, bool is_measured, bool is_screened,
+// `conditions` are those that read the table.
+void add_group_read(const Exprs& conditions, const Source& table, bool is_measured, bool is_screened,
                     std::vector<GroupRead>& found) {
   GroupRead read{table, {}};
   bool has_filter = false;
   bool is_linked = false;
-  for (const Expr& condition : block.conditions) {
-    if (!free_aliases(condition).contains(table.alias)) continue;
+  for (const Expr& condition : conditions) {
     if (is_over(condition, {table.alias}) && !contains(condition, Kind::parameter)) continue;
     const Expr own = compared_column(condition, table.alias);
     is_linked = is_linked || is_link(condition);
@@ -62,10 +62,16 @@ std::vector<GroupRead> group_reads_of(const Query& focused, bool is_screened) {
   std::vector<GroupRead> found;
   Rewrite{.enter = [&](const Query& query) {
     const bool is_measured = measures_all_rows(query, is_screened);
-    for (const Source& source : query.from.sources) {
-      const Block& block = source.kind == From::optional ? source.sides[0] : query.from;
-      const Source& table = source.kind == From::optional && !block.sources.empty() ? block.sources[0] : source;
-      if (table.table) add_group_read(block, table, is_measured, is_screened, found);
+    const auto add_reads = [&](const Block& block, std::span<const Source> sources) {
+      std::map<std::string, Exprs> conditions = conditions_by_alias(block.conditions);
+      for (const Source& source : sources) {
+        if (source.table) add_group_read(conditions[source.alias], source, is_measured, is_screened, found);
+      }
+    };
+    add_reads(query.from, query.from.sources);
+    for (const Source& join : query.from.sources) {
+      if (join.kind != From::optional || join.sides[0].sources.empty()) continue;
+      add_reads(join.sides[0], std::span(join.sides[0].sources).first(1));
     }
   }}(focused);
   return found;

@@ -12,6 +12,12 @@ namespace {
 
 // Unfolding gives one denial for each way to fill the atoms with new rows.
 constexpr std::size_t max_unfolded = 64;
+// Each use of a changed table has a query that repeats the rule, and the planner takes up to 1 MB for each table there.
+constexpr std::size_t max_repeated_tables = 200;
+
+bool repeats_too_much(const Denial& denial, std::size_t tables) {
+  return tables > max_repeated_tables + 2 * tables_of(denial.identities).size();
+}
 
 const std::vector<QueryPtr>& rows_of(const Change& change, const TablePtr& table, Direction direction) {
   static const std::vector<QueryPtr> none;
@@ -49,8 +55,13 @@ class Candidates {
     }
     const bool unfolds = may_unfold && ways <= max_unfolded && !has_outer_join(cases.from);
     if (unfolds) unfold(cases, 0, {}, false);
+    std::size_t tables = 0;
     for (const UpdatePattern& pattern : denial.patterns) {
-      if (pattern.atom.empty() || !unfolds) follow(pattern);
+      if (!rows_of(change, pattern.table, pattern.direction).empty()) tables += tables_of(pattern.cases).size();
+    }
+    const bool leaves_out_subqueries = repeats_too_much(denial, tables);
+    for (const UpdatePattern& pattern : denial.patterns) {
+      if (pattern.atom.empty() || !unfolds) follow(pattern, leaves_out_subqueries);
     }
   }
 
@@ -84,14 +95,17 @@ class Candidates {
            });
   }
 
-  void follow(const UpdatePattern& pattern) {
+  // Each candidate is tested against the whole rule later, so leaving a condition out only makes more of them.
+  void follow(const UpdatePattern& pattern, bool leaves_out_subqueries) {
     for (const QueryPtr& rows : rows_of(change_, pattern.table, pattern.direction)) {
       Query query = as_one_query(pattern);
       query.from.sources.insert(query.from.sources.begin(),
                                 subquery_source(changed_row, make(with_own_aliases(*rows, "row"))));
       Aliases present{changed_row};
       if (pattern.direction == Direction::lost) present.merge(aliases_of(pattern.near));
-      add(query, after_except(query, change_, present), true, pattern.obstacle);
+      Query wider = query;
+      if (leaves_out_subqueries) std::erase_if(wider.from.conditions, [](const Expr& test) { return !test->pure; });
+      add(query, after_except(std::move(wider), change_, present), true, pattern.obstacle);
     }
   }
 
@@ -144,20 +158,27 @@ Expr looks_new(const Denial& denial, const Query& now, const Source& row) {
                 {subquery(Kind::scalar, make(std::move(before)), text_type()), hash_of(now.outputs)});
 }
 
-Expr has_grown(const Denial& denial, const Change& change, const Source& row) {
-  return opaque("({0} > {1})",
-                {count_like(denial, after(denial.cases, change), row), count_like(denial, denial.cases, row)});
+// A denial's cases after a change. Made once, so that all its pre-tests share them.
+struct CasesAfter {
+  CasesAfter(const Denial& denial, const Change& change)
+      : counted(prune(flatten(after(denial.cases, change)))), joined(with_own_aliases(counted, "n")) {}
+
+  Query counted;
+  Query joined;
+};
+
+Expr has_grown(const Denial& denial, const Query& cases_after, const Source& row) {
+  return opaque("({0} > {1})", {count_like(denial, cases_after, row), count_like(denial, denial.cases, row)});
 }
 
-Query keep_new(const Denial& denial, const Change& change, const Query& candidates) {
+Query keep_new(const Denial& denial, const CasesAfter& cases, const Query& candidates) {
   Query query = wrap(make(with_own_aliases(candidates, "c")), "_candidate");
   if (!denial.gap_grows_downwards.empty()) {
-    const Query cases = with_own_aliases(after(denial.cases, change), "n");
-    const Query now = rows_like(denial, cases, query.from.sources[0], "_now", false);
+    const Query now = rows_like(denial, cases.joined, query.from.sources[0], "_now", false);
     query.from.sources.push_back(now.from.sources[0]);
     query.from.conditions = now.from.conditions;
   }
-  query.from.conditions.push_back(has_grown(denial, change, query.from.sources.back()));
+  query.from.conditions.push_back(has_grown(denial, cases.counted, query.from.sources.back()));
   return prune(flatten(std::move(query)));
 }
 
@@ -200,8 +221,9 @@ std::vector<PreTest> derive_pre_tests(const Denial& denial, const Change& change
   const std::vector<bool> subsumed = find_subsumed(certain);
   std::size_t position = 0;
   std::vector<PreTest> kept;
+  std::optional<CasesAfter> cases;
   for (PreTest& test : tests) {
-    if (test.only_if_new) test.query = keep_new(denial, as_run, test.query);
+    if (test.only_if_new) test.query = keep_new(denial, cases ? *cases : cases.emplace(denial, as_run), test.query);
     if (test.only_if_new || !subsumed[position++]) kept.push_back(std::move(test));
   }
   return kept;
@@ -216,8 +238,14 @@ std::optional<Query> added_violations(const Denial& denial, const Change& change
     if (!rows.lost.empty()) rows.lost = {union_all(rows.lost)};
   }
   if (can_fail(denial)) sets = fenced(std::move(sets));
-  for (PreTest& test : Candidates(denial, sets, false).take()) branches.push_back(make(std::move(test.query)));
+  std::size_t tables = 0;
+  for (PreTest& test : Candidates(denial, sets, false).take()) {
+    tables += tables_of(test.query).size();
+    branches.push_back(make(std::move(test.query)));
+  }
   if (branches.empty()) return std::nullopt;
+  // They are planned as one query. Where that is too large, every violation is a candidate.
+  if (repeats_too_much(denial, tables)) branches = {make(after(denial.identities, sets))};
   Query candidates = wrap(union_all(std::move(branches)), "_all");
   candidates.distinct = true;
   candidates.focused = true;
@@ -229,7 +257,7 @@ std::optional<Query> added_violations(const Denial& denial, const Change& change
     if (denial.is_declared || !std::ranges::all_of(tables_of(denial.shown), &Table::key_is_unique))
       added.order = {{looks_new(denial, added, candidate)}};
   } else {
-    added.from.conditions.push_back(has_grown(denial, sets, added.from.sources[0]));
+    added.from.conditions.push_back(has_grown(denial, after(denial.cases, sets), added.from.sources[0]));
   }
   Query result = wrap(make(std::move(added)), "_added");
   result.from.sources.insert(result.from.sources.begin(), candidate);

@@ -202,6 +202,7 @@ class Printer {
     print_conditions(" WHERE ", query.from.conditions);
     if (query.grouped) print_grouping(query);
     if (!query.order.empty() || is_limited(query)) put(closing_clauses(query));
+    if (query.is_fenced && !is_limited(query)) put(" OFFSET 0");
   }
 
   void print_grouping(const Query& query) {

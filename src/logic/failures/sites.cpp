@@ -27,20 +27,21 @@ struct Place {
 
 void append(Exprs& list, const Exprs& more) { list.insert(list.end(), more.begin(), more.end()); }
 
+bool shows_measure(const Expr& expr) {
+  if (expr->kind == Kind::aggregate || expr->kind == Kind::window) return true;
+  if (!expr->query) return !expr->pure && std::ranges::any_of(expr->args, shows_measure);
+  return !expr->query->grouped && std::ranges::any_of(expr->query->outputs, [](const Output& output) {
+    return output.value->kind != Kind::window && shows_measure(output.value);
+  });
+}
+
 // One that belongs to the query at hand or an enclosing one, and so cannot stand in a WHERE clause.
 bool has_loose_measure(const Expr& expr) {
-  if (expr->kind == Kind::aggregate || expr->kind == Kind::window) return true;
-  const auto is_loose_inside = [](const Query& query) {
-    bool found = false;
-    Visit{.on_block = [&](const Block& block) {
-      found = found || std::ranges::any_of(block.conditions, has_loose_measure);
-    }}(query);
-    return found || (!query.grouped && std::ranges::any_of(query.outputs, [](const Output& output) {
-             return output.value->kind != Kind::window && has_loose_measure(output.value);
-           }));
-  };
-  return !expr->pure &&
-         (std::ranges::any_of(expr->args, has_loose_measure) || (expr->query && is_loose_inside(*expr->query)));
+  bool found = shows_measure(expr);
+  Visit{.on_expr = [&](const Expr& part) { return !found && !part->pure; },
+        .on_block = [&](const Block& block) { found = found || std::ranges::any_of(block.conditions, shows_measure); }}(
+      expr);
+  return found;
 }
 
 bool share_a_column(const Expr& one, const Expr& other) {

@@ -1,5 +1,7 @@
 #include "logic/identity/findings.h"
 
+#include "logic/ir/order.h"
+
 #include <algorithm>
 
 namespace icsimp::logic {
@@ -28,6 +30,14 @@ void drop_selections(Findings& conjuncts) {
 }
 
 void append(Findings& findings, const Findings& more) { findings.insert(findings.end(), more.begin(), more.end()); }
+
+Findings without_repeats(Findings findings) {
+  std::map<std::tuple<Finding::Weight, bool, bool>, ExprSet> seen;
+  std::erase_if(findings, [&](const Finding& each) {
+    return !seen[{each.weight, each.gap.grows_downwards, each.gap.needs_watching}].insert(each.gap.value).second;
+  });
+  return findings;
+}
 
 Findings carry(Findings findings, const std::function<Expr(const Expr&)>& change) {
   for (Finding& each : findings) {

@@ -23,6 +23,7 @@ Finding::Weight weight_of(const Expr& comparison, Sense sense, const Measures& m
 void drop_selections(Findings& conjuncts);
 
 void append(Findings& findings, const Findings& more);
+Findings without_repeats(Findings findings);
 // Gives each finding's gap another value, and so takes it out of the query where it was found.
 Findings carry(Findings findings, const std::function<Expr(const Expr&)>& change);
 Findings unknown_when(const Expr& cause, Findings findings);

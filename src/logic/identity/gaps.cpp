@@ -142,7 +142,7 @@ class GapFinder {
       case Kind::choice:
         return in_choice(expr, sense);
       case Kind::column:
-        return unknown_when(is_null(expr), behind_column(expr, sense));
+        return unknown_when(is_null(expr), behind_column_once(expr, sense));
       case Kind::exists:
         if (expr->query->only_for_nulls || sense == Sense::unknown) return {};
         return sense == Sense::when_true ? of_worst_row(*expr->query) : of_nearest_row(expr);
@@ -265,6 +265,13 @@ class GapFinder {
     return passed;
   }
 
+  // Each level of subqueries may read a column twice.
+  Findings behind_column_once(const Expr& read, Sense sense) {
+    const std::pair key(name_of(read), sense);
+    if (!behind_.contains(key)) behind_[key] = without_repeats(behind_column(read, sense));
+    return behind_[key];
+  }
+
   // The comparison may stand in a subquery's select list.
   Findings behind_column(const Expr& read, Sense sense) {
     if (read->type->id != boolean_type()->id) return {};
@@ -316,6 +323,7 @@ class GapFinder {
   Block& block_;
   const Measures& measures_;
   std::size_t& aliases_;  // how many have been made up
+  std::map<std::pair<ColumnName, Sense>, Findings> behind_;
 };
 
 }  // namespace

@@ -87,7 +87,7 @@ class Identifier {
     for (const QueryPtr& given : set.branches) {
       Source branch = subquery_source(source.alias, given);
       const Exprs identity = of_subquery(branch);
-      const std::string alias = "_" + source.alias + "_" + std::to_string(branches.size());
+      const std::string alias = "_" + source.alias + "_" + std::to_string(branches_seen_++);
       Query& wrapper = branches.emplace_back(wrap(branch.query, alias));
       wrapper.outputs.resize(set.outputs.size());
       identities.push_back({constant(std::to_string(branches.size()) + "::bigint", bigint_type())});
@@ -160,6 +160,7 @@ class Identifier {
   const Measures& measures_;
   GroupKeys group_keys_;
   bool is_under_window_ = false;
+  std::size_t branches_seen_ = 0;  // of all unions, since a nested one is read under the alias of the outer
 };
 
 Query with_outputs(Query query, const Exprs& values) {

@@ -16,7 +16,15 @@ class Tracer {
     }}(query);
   }
 
-  void trace(const Expr& value, bool is_copy, Origin& origin) const {
+  Origin origin_of(const Expr& value) {
+    followed_.clear();
+    Origin origin;
+    trace(value, true, origin);
+    return origin;
+  }
+
+ private:
+  void trace(const Expr& value, bool is_copy, Origin& origin) {
     if (value->kind != Kind::column) {
       for (const Expr& arg : operands_of(value)) trace(arg, false, origin);
       return;
@@ -30,29 +38,29 @@ class Tracer {
       if (column == columns.end()) return;
       origin.columns.emplace_back(place, column->number);
       if (is_copy) origin.copied_from = source->table->id;
-    } else if (source->query) {
+    } else if (source->query && followed_.insert(name_of(value)).second) {
       const std::vector<Output>& outputs = source->query->outputs;
       const auto position = std::ranges::find(outputs, value->text, &Output::name) - outputs.begin();
       trace_output(*source->query, static_cast<std::size_t>(position), is_copy, origin);
     }
   }
 
- private:
-  void trace_output(const Query& query, std::size_t position, bool is_copy, Origin& origin) const {
+  void trace_output(const Query& query, std::size_t position, bool is_copy, Origin& origin) {
     if (position >= query.outputs.size()) return;
     if (query.form == Form::select) trace(query.outputs[position].value, is_copy, origin);
     for (const QueryPtr& branch : query.branches) trace_output(*branch, position, false, origin);
   }
 
   std::map<std::string, std::pair<const Source*, std::size_t>> sources_;
+  ColumnNames followed_;  // each once, though every level of subqueries may read it twice
 };
 
 }  // namespace
 
 std::vector<Origin> origins_of(const Query& query) {
-  const Tracer tracer(query);
+  Tracer tracer(query);
   std::vector<Origin> origins(query.outputs.size());
-  for (std::size_t i = 0; i < origins.size(); ++i) tracer.trace(query.outputs[i].value, true, origins[i]);
+  for (std::size_t i = 0; i < origins.size(); ++i) origins[i] = tracer.origin_of(query.outputs[i].value);
   return origins;
 }
 

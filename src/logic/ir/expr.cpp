@@ -1,6 +1,7 @@
 #include "logic/ir/expr.h"
 
 #include <algorithm>
+#include <limits>
 #include <utility>
 
 #include "logic/ir/query.h"
@@ -10,6 +11,7 @@ namespace icsimp::logic {
 namespace {
 
 void (*current_watchdog)() = nullptr;
+std::size_t steps_left = std::numeric_limits<std::size_t>::max();
 
 Expr connective(Kind kind, const Exprs& args) {
   const bool neutral = kind == Kind::all_of;
@@ -51,17 +53,33 @@ Snippet& Snippet::add_hole(std::size_t argument) {
 
 void set_watchdog(void (*watchdog)()) { current_watchdog = watchdog; }
 
-void check_limits(std::size_t size, std::size_t depth) {
+void take_step() {
   if (current_watchdog) current_watchdog();
-  const char* hint = "Split the rule into several smaller constraints.";
+  if (steps_left == 0) {
+    throw UserError(sqlstate::statement_too_complex,
+                    "definition takes more than " + std::to_string(StepLimit::max_steps) + " steps to compile",
+                    "Nest fewer subqueries that each read the columns of the next several times, or split the rule "
+                    "into several smaller constraints.");
+  }
+  --steps_left;
+}
+
+StepLimit::StepLimit() : outer_(std::exchange(steps_left, max_steps)) {}
+
+StepLimit::~StepLimit() { steps_left = outer_; }
+
+void check_limits(std::size_t size, std::size_t depth) {
+  take_step();
   if (depth > max_depth) {
-    throw UserError(sqlstate::statement_too_complex, "definition is nested too deeply once its views are expanded",
-                    hint);
+    throw UserError(sqlstate::statement_too_complex,
+                    "definition or one of its tests is nested more than " + std::to_string(max_depth) + " levels deep",
+                    "A subquery counts as four levels. Split the rule into several smaller constraints.");
   }
   if (size > max_size) {
     throw UserError(sqlstate::statement_too_complex,
-                    "definition has more than " + std::to_string(max_size) + " terms once its views are expanded",
-                    hint);
+                    "definition has more than " + std::to_string(max_size) + " terms once it is expanded",
+                    "A view, a SQL function, a subquery's column or the operand of a CASE is copied to each place that "
+                    "uses it. Nest fewer of these, or split the rule into several smaller constraints.");
   }
 }
 
@@ -85,6 +103,10 @@ Expr with_args(const Expr& expr, Exprs args) {
   Node node = *expr;
   node.args = std::move(args);
   return make(std::move(node));
+}
+
+Expr with_query(const Expr& expr, QueryPtr query) {
+  return query == expr->query ? expr : subquery(expr->kind, std::move(query), expr->type);
 }
 
 Expr column(std::string alias, std::string name, TypePtr type, bool not_null) {

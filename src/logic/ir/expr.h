@@ -154,11 +154,29 @@ inline constexpr std::size_t max_depth = 1200;
 inline constexpr std::size_t max_size = 1000000;
 void check_limits(std::size_t size, std::size_t depth);
 
-// Called now and then while trees are built, so that it can cancel a long compilation by throwing.
+// Building, visiting, rewriting or comparing one node is a step, and no pass gets far without one. Each calls the
+// watchdog, which can cancel a long compilation by throwing.
 void set_watchdog(void (*watchdog)());
+void take_step();
+
+// While one exists, steps are counted, and too many refuse the rule. This bounds a search that branches at each level
+// of a rule without building anything that the limit on size would catch.
+class StepLimit {
+ public:
+  static constexpr std::size_t max_steps = 50000000;
+
+  StepLimit();
+  ~StepLimit();
+  StepLimit(const StepLimit&) = delete;
+  StepLimit& operator=(const StepLimit&) = delete;
+
+ private:
+  std::size_t outer_;
+};
 
 Expr make(Node node);
 Expr with_args(const Expr& expr, Exprs args);
+Expr with_query(const Expr& expr, QueryPtr query);
 
 Expr column(std::string alias, std::string name, TypePtr type, bool not_null = false);
 Expr parameter(std::size_t index, TypePtr type, std::string label = {});

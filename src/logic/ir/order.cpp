@@ -35,6 +35,7 @@ class Comparison {
   }
 
   void add(const Node& one, const Node& other) {
+    take_step();
     then(kind_of(one), kind_of(other)).then(one.text, other.text).then(one.index, other.index);
     if (one.kind == Kind::column) then(one.alias, other.alias);
     if (one.kind == Kind::relabel) then(one.type->id, other.type->id);

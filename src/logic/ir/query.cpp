@@ -54,6 +54,10 @@ QueryPtr make(Query query) {
   return std::make_shared<const Query>(std::move(query));
 }
 
+QueryPtr remake(const QueryPtr& original, Query changed) {
+  return changed == *original ? original : make(std::move(changed));
+}
+
 Source table_source(std::string alias, TablePtr table) {
   return {.alias = std::move(alias), .table = std::move(table)};
 }

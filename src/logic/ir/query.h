@@ -15,6 +15,8 @@ struct Source;
 struct Block {
   std::vector<Source> sources;
   Exprs conditions{};
+
+  bool operator==(const Block&) const = default;
 };
 
 enum class From {
@@ -35,16 +37,22 @@ struct Source {
   std::string name{};
   std::vector<Column> columns{};
   std::vector<Block> sides{};
+
+  bool operator==(const Source&) const = default;
 };
 
 struct Output {
   std::string name;
   Expr value;  // outside a plain SELECT, only its type has meaning
+
+  bool operator==(const Output&) const = default;
 };
 
 struct SortKey {
   Expr value;
   Ordering ordering{};
+
+  bool operator==(const SortKey&) const = default;
 };
 
 enum class Form { select, union_of, intersect, except, recursion };
@@ -74,16 +82,23 @@ struct Query {
   bool shows_only = false;      // was a top level: its select list has no bearing on which rows it stands for
   bool only_for_nulls = false;  // a part of NOT IN that only gives it SQL's NULL rules
   bool focused = false;         // pushing conditions into it would not help
+  bool is_fenced = false;       // printed with OFFSET 0, which only the planner heeds
 
   // Derived by make().
   std::size_t size = 1;
   std::size_t depth = 1;
+
+  // Its parts are the very same objects. order.h compares by structure.
+  bool operator==(const Query&) const = default;
 };
 
 // The changed row, wherever a test mentions it.
 inline constexpr const char* changed_row = "_row";
 
 QueryPtr make(Query query);
+// `original` itself if `changed` does not differ. A rule has a test for each table, and these share most of their
+// parts.
+QueryPtr remake(const QueryPtr& original, Query changed);
 
 Source table_source(std::string alias, TablePtr table);
 Source subquery_source(std::string alias, QueryPtr query);

@@ -75,6 +75,8 @@ struct Column {
   int number = 0;
   bool not_null = false;
   bool in_key = false;
+
+  bool operator==(const Column&) const = default;
 };
 
 // `t` and `ONLY t` are two tables when t has children.

@@ -32,12 +32,14 @@ void collect_leaves(SomeBlock& block, std::vector<Pointer>& leaves) {
 }  // namespace
 
 void Visit::operator()(const Expr& expr) const {
+  take_step();
   if (on_expr && !on_expr(expr)) return;
   for (const Expr& arg : expr->args) (*this)(arg);
   if (expr->query) (*this)(*expr->query);
 }
 
 void Visit::operator()(const Source& source) const {
+  take_step();
   if (on_source) on_source(source);
   if (source.query) (*this)(*source.query);
   if (source.call) (*this)(source.call);
@@ -57,6 +59,7 @@ void Visit::operator()(const Query& query) const {
 }
 
 Expr Rewrite::operator()(const Expr& expr) const {
+  take_step();
   if (on_expr) {
     if (Expr replacement = on_expr(expr)) return replacement;
   } else if (expr->pure) {
@@ -66,7 +69,7 @@ Expr Rewrite::operator()(const Expr& expr) const {
   args.reserve(expr->args.size());
   for (const Expr& arg : expr->args) args.push_back((*this)(arg));
   if (!expr->query) return args == expr->args ? expr : with_args(expr, std::move(args));
-  return subquery(expr->kind, (*this)(expr->query), expr->type);
+  return with_query(expr, (*this)(expr->query));
 }
 
 Source Rewrite::operator()(Source source) const {
@@ -92,7 +95,7 @@ Query Rewrite::operator()(Query query) const {
   return query;
 }
 
-QueryPtr Rewrite::operator()(const QueryPtr& query) const { return make((*this)(*query)); }
+QueryPtr Rewrite::operator()(const QueryPtr& query) const { return remake(query, (*this)(*query)); }
 
 void for_each_expr(Block& block, const std::function<void(Expr&)>& change) {
   for (Source& source : block.sources) {
@@ -154,6 +157,14 @@ Query with_own_aliases(const Query& query, const std::string& prefix) {
     aliases.try_emplace(source.alias, "_" + prefix + std::to_string(aliases.size()));
   }}(query);
   return renaming(std::move(aliases))(query);
+}
+
+std::map<std::string, Exprs> conditions_by_alias(const Exprs& conditions) {
+  std::map<std::string, Exprs> found;
+  for (const Expr& condition : conditions) {
+    for (const std::string& alias : free_aliases(condition)) found[alias].push_back(condition);
+  }
+  return found;
 }
 
 bool overlap(const Aliases& some, const Aliases& others) {

@@ -28,7 +28,7 @@ struct Visit {
   void operator()(const Query& query) const;
 };
 
-// Copies a whole tree. `on_expr` returns a replacement, or null to look inside.
+// Copies a tree, and shares the parts that stay the same. `on_expr` returns a replacement, or null to look inside.
 // `enter` sees a query before its parts are rewritten; `on_source` and `leave` come after.
 struct Rewrite {
   std::function<Expr(const Expr&)> on_expr{};
@@ -108,6 +108,10 @@ template <typename Tree>
 bool contains(const Tree& tree, Kind kind) {
   return has_node(tree, [kind](const Node& node) { return node.kind == kind; });
 }
+
+// For each alias, the conditions that read it. With this, a search through a long join need not read them all at each
+// step.
+std::map<std::string, Exprs> conditions_by_alias(const Exprs& conditions);
 
 bool overlap(const Aliases& some, const Aliases& others);
 bool within(const Aliases& some, const Aliases& all);

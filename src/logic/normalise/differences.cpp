@@ -12,7 +12,8 @@ bool is_decided_by_measures(const Query& difference) {
   for (std::size_t i = 0; i < difference.outputs.size(); ++i) {
     if (measures.is_measure_at(*difference.branches[0], i)) return true;
   }
-  return measures.occurs_in(*difference.branches[1]);
+  return std::any_of(difference.branches.begin() + 1, difference.branches.end(),
+                     [&](const QueryPtr& taken) { return measures.occurs_in(*taken); });
 }
 
 bool can_compare_rows(const Query& difference) {
@@ -24,15 +25,17 @@ bool can_compare_rows(const Query& difference) {
   return !difference.outputs.empty();
 }
 
-Query as_not_exists(const Query& difference, const std::string& suffix) {
-  Query kept = wrap(difference.branches[0], "_kept" + suffix);
-  Query taken = wrap(difference.branches[1], "_taken" + suffix);
-  for (std::size_t i = 0; i < kept.outputs.size(); ++i) {
-    kept.outputs[i].name = difference.outputs[i].name;
-    taken.from.conditions.push_back(same(taken.outputs[i].value, kept.outputs[i].value));
+Query as_not_exists(const Query& difference, std::size_t& aliases) {
+  Query kept = wrap(difference.branches[0], "_kept" + std::to_string(aliases + 1));
+  for (const QueryPtr& branch : std::span(difference.branches).subspan(1)) {
+    Query taken = wrap(branch, "_taken" + std::to_string(++aliases));
+    for (std::size_t i = 0; i < kept.outputs.size(); ++i) {
+      kept.outputs[i].name = difference.outputs[i].name;
+      taken.from.conditions.push_back(same(taken.outputs[i].value, kept.outputs[i].value));
+    }
+    taken.outputs.clear();
+    kept.from.conditions.push_back(negation(subquery(Kind::exists, make(std::move(taken)))));
   }
-  taken.outputs.clear();
-  kept.from.conditions.push_back(negation(subquery(Kind::exists, make(std::move(taken)))));
   kept.distinct = true;
   return kept;
 }
@@ -40,10 +43,10 @@ Query as_not_exists(const Query& difference, const std::string& suffix) {
 }  // namespace
 
 Query expand_differences(Query query) {
-  std::size_t expanded = 0;
+  std::size_t aliases = 0;
   return Rewrite{.leave = [&](Query& level) {
     if (level.form != Form::except || level.all || !can_compare_rows(level) || !is_decided_by_measures(level)) return;
-    level = as_not_exists(level, std::to_string(++expanded));
+    level = as_not_exists(level, aliases);
   }}(std::move(query));
 }
 

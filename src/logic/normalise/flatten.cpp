@@ -52,17 +52,18 @@ void merge_subqueries(Query& query) {
       ++at;
       continue;
     }
+    // Its own parts stay out of the substitution, since a source inside them may have the same alias.
+    const Source merged = std::exchange(query.from.sources[at], {});
+    std::map<ColumnName, Expr> values;
+    for (const Output& output : merged.query->outputs) values[{merged.alias, output.name}] = output.value;
+    query = substitution(std::move(values))(std::move(query));
+
     std::vector<Source>& sources = query.from.sources;
-    const Source merged = std::move(sources[at]);
     const Block& inner = merged.query->from;
     const auto place = sources.erase(sources.begin() + static_cast<std::ptrdiff_t>(at));
     sources.insert(place, inner.sources.begin(), inner.sources.end());
     // The subquery's conditions come first: they may be what makes the others safe to evaluate.
     query.from.conditions.insert(query.from.conditions.begin(), inner.conditions.begin(), inner.conditions.end());
-
-    std::map<ColumnName, Expr> values;
-    for (const Output& output : merged.query->outputs) values[{merged.alias, output.name}] = output.value;
-    query = substitution(std::move(values))(std::move(query));
   }
 }
 

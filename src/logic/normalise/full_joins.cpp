@@ -7,7 +7,26 @@
 namespace icsimp::logic {
 namespace {
 
-constexpr std::size_t max_full_join_variants = 64;
+// Each doubles the variants of its own query, and so the work on all that is inside it.
+constexpr std::size_t max_nested_full_joins = 6;
+
+std::size_t full_joins_of(const Block& block) {
+  std::size_t count = 0;
+  for (const Source& source : block.sources) {
+    if (source.kind == From::full) ++count;
+    for (const Block& side : source.sides) count += full_joins_of(side);
+  }
+  return count;
+}
+
+// The most that a query and a chain of its subqueries have between them.
+std::size_t nested_full_joins(const Query& query) {
+  std::size_t open = 0;
+  std::size_t most = 0;
+  Rewrite{.enter = [&](const Query& level) { most = std::max(most, open += full_joins_of(level.from)); },
+          .leave = [&](const Query& level) { open -= full_joins_of(level.from); }}(query);
+  return most;
+}
 
 // Returns the optional side of the LEFT JOIN that takes the place of `full`.
 Block& keep_side(Block& block, std::vector<Source>::iterator full, std::size_t kept) {
@@ -33,6 +52,7 @@ bool replace_full_join(Block& block, std::size_t kept) {
 }  // namespace
 
 std::vector<Query> without_full_joins(const Query& query) {
+  if (full_joins_of(query.from) > 0 && nested_full_joins(query) > max_nested_full_joins) return {};
   std::vector<Query> variants{query};
   for (std::size_t at = 0; at < variants.size();) {
     Query mirror = variants[at];
@@ -40,7 +60,6 @@ std::vector<Query> without_full_joins(const Query& query) {
       ++at;
       continue;
     }
-    if (variants.size() == max_full_join_variants) return {};
     replace_full_join(mirror.from, 1);
     variants.push_back(std::move(mirror));
   }

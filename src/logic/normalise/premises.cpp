@@ -70,7 +70,7 @@ void PremiseWalk::walk(Block& block) {
   const std::vector<Premise> filters = filters_of(block);
   under(filters, [&] {
     for (Source& source : block.sources) {
-      if (source.query) source.query = make(walk(*source.query, true));
+      if (source.query) source.query = remake(source.query, walk(*source.query, true));
       if (source.call) source.call = walk_inside(source.call);
       for (Block& side : source.sides) walk(side);
     }
@@ -81,7 +81,7 @@ void PremiseWalk::walk(Block& block) {
 Query PremiseWalk::walk(Query query) { return walk(std::move(query), false); }
 
 Query PremiseWalk::walk(Query query, bool may_be_merged) {
-  for (QueryPtr& branch : query.branches) branch = make(walk(*branch, false));
+  for (QueryPtr& branch : query.branches) branch = remake(branch, walk(*branch, false));
   if (query.form != Form::select) return query;
   levels_.push_back(aliases_of(query.from));
   const bool plain = is_plain(query);
@@ -98,7 +98,7 @@ Query PremiseWalk::walk(Query query, bool may_be_merged) {
 }
 
 Expr PremiseWalk::walk_inside(const Expr& expr) {
-  if (expr->query) return subquery(expr->kind, make(walk(*expr->query)), expr->type);
+  if (expr->query) return with_query(expr, remake(expr->query, walk(*expr->query)));
   Exprs args = expr->args;
   under({}, [&] {
     for (std::size_t i = 0; i < args.size(); ++i) {

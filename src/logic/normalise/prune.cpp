@@ -19,7 +19,7 @@ Query keep_outputs(Query query, const std::vector<bool>& wanted) {
     if (wanted[i]) kept.push_back(query.outputs[i]);
   }
   query.outputs = std::move(kept);
-  for (QueryPtr& branch : query.branches) branch = make(keep_outputs(*branch, wanted));
+  for (QueryPtr& branch : query.branches) branch = remake(branch, keep_outputs(*branch, wanted));
   return query;
 }
 
@@ -34,13 +34,15 @@ void prune_dependents(Query& query) {
 
 void prune_sources(Query& query) {
   prune_dependents(query);
+  if (std::ranges::none_of(leaves_of(query.from), [](const Source* source) { return source->query != nullptr; }))
+    return;
   ColumnNames read;
   collect_columns(query, read);
   for (Source* source : leaves_of(query.from)) {
     if (!source->query || !can_drop_outputs(*source->query)) continue;
     std::vector<bool> wanted;
     for (const Output& output : source->query->outputs) wanted.push_back(read.contains({source->alias, output.name}));
-    source->query = make(keep_outputs(*source->query, wanted));
+    source->query = remake(source->query, keep_outputs(*source->query, wanted));
   }
 }
 

@@ -61,7 +61,8 @@ class Splitter {
     if (denials_.size() >= max_denials) {
       throw UserError(sqlstate::statement_too_complex,
                       "definition splits into more than " + std::to_string(max_denials) + " denials",
-                      "Declare it as several constraints.");
+                      "Each branch of a UNION is a denial, and so is each way to violate an assertion. Joined, they "
+                      "multiply. Declare it as several constraints.");
     }
     merge_all(query);
     if (distribute_union(query) || (assertion_ && (split_disjunction(query) || pull_up_exists(query)))) return;

@@ -9,6 +9,7 @@
 #include "logic/patterns/narrow.h"
 #include "logic/patterns/recursion.h"
 #include "logic/patterns/trace.h"
+#include "support/user_error.h"
 
 namespace icsimp::logic {
 namespace {
@@ -126,7 +127,12 @@ class PatternFinder {
     Query whole = as_one_query(pattern);
     // The tests of a rule grow with the square of its size.
     total_size_ += weight_of(whole);
-    check_limits(total_size_, 0);
+    if (total_size_ > max_size) {
+      throw UserError(sqlstate::statement_too_complex,
+                      "the tests of this definition would have more than " + std::to_string(max_size) + " terms",
+                      "Each use of a table gets a test, which is as long as the rule. Split the rule into several "
+                      "smaller constraints.");
+    }
     if (seen_[{pattern.table, pattern.direction}].insert(std::move(whole)).second)
       patterns_.push_back(std::move(pattern));
   }

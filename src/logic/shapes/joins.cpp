@@ -133,10 +133,12 @@ Queries lift_having(const Query& query, std::size_t at) {
 }
 
 Queries open_difference(Query query, std::size_t at) {
-  const Query difference = *query.from.sources[at].query;
-  query.from.sources[at].query = difference.branches[0];
+  Query difference = *query.from.sources[at].query;
+  const QueryPtr last = difference.branches.back();
+  difference.branches.pop_back();
+  query.from.sources[at].query = difference.branches.size() == 1 ? difference.branches[0] : make(difference);
   const Exprs kept = columns_of(query.from.sources[at]);
-  Query taken = wrap(difference.branches[1], query.from.sources[at].alias + "_taken");
+  Query taken = wrap(last, query.from.sources[at].alias + "_taken");
   for (std::size_t i = 0; i < kept.size(); ++i) {
     const Output& own = difference.outputs[i];
     if (kept[i]->text != own.name || !kept[i]->type->same_as(*own.value->type) ||
@@ -153,8 +155,7 @@ Queries open_source(const Query& query, std::size_t at) {
   if (source.kind == From::optional) return open_anti_join(query, at);
   if (!source.query) return {};
   if (is_one_plain_group(*source.query) && !source.query->having.empty()) return lift_having(query, at);
-  if (source.query->form == Form::except && !source.query->all && source.query->branches.size() == 2)
-    return open_difference(query, at);
+  if (source.query->form == Form::except && !source.query->all) return open_difference(query, at);
   // A group above would count the duplicates, but this query has none.
   Queries opened;
   for (const QueryPtr& branch : source.query->form == Form::union_of ? source.query->branches : std::vector<QueryPtr>())

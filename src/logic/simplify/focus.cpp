@@ -78,6 +78,7 @@ QueryPtr push_into(const QueryPtr& query, const Demands& demands) {
 class BlockFocus {
  public:
   BlockFocus(Block& block, Aliases unknown) : block_(block), unknown_(std::move(unknown)) {
+    index_conditions();
     unknown_.merge(aliases_of(block));
     for (std::size_t i = 0; i < block.sources.size(); ++i) waiting_.push_back(i);
   }
@@ -96,6 +97,12 @@ class BlockFocus {
   }
 
  private:
+  void index_conditions() {
+    Exprs pure;
+    std::ranges::copy_if(block_.conditions, std::back_inserter(pure), &Node::pure);
+    conditions_ = conditions_by_alias(pure);
+  }
+
   bool advance(const std::function<bool(Source&)>& reach) {
     return std::erase_if(waiting_, [&](std::size_t i) {
              Source& source = block_.sources[i];
@@ -113,11 +120,10 @@ class BlockFocus {
     return !overlap(used, unknown_) && (!used.empty() || contains(tree, Kind::parameter));
   }
 
-  [[nodiscard]] bool is_anchored(const Source& source, bool by_equality) const {
-    return std::ranges::any_of(block_.conditions, [&](const Expr& condition) {
-      return condition->pure &&
-             (!by_equality || is_link(condition) || condition->kind == Kind::contains || condition->op.contains) &&
-             free_aliases(condition).contains(source.alias) && is_known(condition, source.alias);
+  [[nodiscard]] bool is_anchored(const Source& source, bool by_equality) {
+    return std::ranges::any_of(conditions_[source.alias], [&](const Expr& condition) {
+      return (!by_equality || is_link(condition) || condition->kind == Kind::contains || condition->op.contains) &&
+             is_known(condition, source.alias);
     });
   }
 
@@ -156,7 +162,7 @@ class BlockFocus {
     const Exprs columns = columns_of(source);
     Demands demands{std::vector<Test>(columns.size()), Exprs(columns.size())};
     for (std::size_t i = 0; i < columns.size(); ++i) {
-      for (const Expr& condition : block_.conditions) add_demand(condition, columns[i], demands, i);
+      for (const Expr& condition : conditions_[source.alias]) add_demand(condition, columns[i], demands, i);
     }
     QueryPtr narrowed = push_into(source.query, demands);
     if (!narrowed) return false;
@@ -209,6 +215,7 @@ class BlockFocus {
       }
     }
     block_.conditions.insert(block_.conditions.end(), tests.begin(), tests.end());
+    if (!tests.empty()) index_conditions();
   }
 
   void consider(const Expr& holder, const Expr& member, const Expr& container, const TypePtr& type, Exprs& tests) {
@@ -231,6 +238,7 @@ class BlockFocus {
   }
 
   Block& block_;
+  std::map<std::string, Exprs> conditions_;  // the pure ones, by alias
   Aliases unknown_;
   std::vector<std::size_t> waiting_;
   std::set<Expr> tested_;

@@ -16,6 +16,11 @@ TEST_F(Flatten, MergesAPlainSubquery) {
             "SELECT FROM t t WHERE (t.k > 1) AND (t.k < 5)");
 }
 
+TEST_F(Flatten, LeavesAnInnerSourceOfTheSameAliasAlone) {
+  const Query hidden = read("SELECT u.k FROM u WHERE EXISTS (SELECT FROM t s WHERE s.k = 1)");
+  EXPECT_EQ(to_sql(flatten(wrap(make(hidden), "s"))), to_sql(hidden));
+}
+
 TEST_F(Flatten, KeepsASubqueryThatDropsRows) {
   EXPECT_EQ(to_sql(flatten(read("SELECT FROM (SELECT DISTINCT t.k AS x FROM t WHERE t.k > 1) s WHERE s.x < 5"))),
             "SELECT FROM (SELECT DISTINCT t.k AS x FROM t t WHERE (t.k > 1)) s WHERE (s.x < 5)");
