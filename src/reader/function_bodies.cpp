@@ -181,7 +181,8 @@ class BodyReader {
       visit_tree(id, static_cast<Node*>(call(stringToNode, defaults)));
     const Oid language = function.form().prolang;
     if (language == ClanguageId || language == INTERNALlanguageId) return;
-    if (language == SQLlanguageId && succeeds(function, [&] { visit_tree(id, function.analyse(use)); })) return;
+    const auto visit_body = [&] { contents_.calls[id] = visit_tree(id, function.analyse(use)); };
+    if (language == SQLlanguageId && succeeds(function, visit_body)) return;
     if (!reads_all_languages_) return;
     const bool is_sql_like = language == SQLlanguageId || language == call(get_language_oid, "plpgsql", true);
     if (is_sql_like && succeeds(function, [&] { visit_text(id, function.string_in(Anum_pg_proc_prosrc)); })) return;
@@ -201,7 +202,8 @@ class BodyReader {
       visit(part, nullptr);
   }
 
-  void visit_tree(Oid id, Node* body) {
+  // Returns how many calls the body stands for, with its own.
+  double visit_tree(Oid id, Node* body) {
     const Mentions mentions = mentions_in(body);
     for (const Oid table : pg::oids(mentions.tables)) {
       contents_.relations.insert(table);
@@ -209,8 +211,13 @@ class BodyReader {
     }
     for (const Oid relation : pg::oids(mentions.other_relations)) contents_.relations.insert(relation);
     for (const Oid type : pg::oids(mentions.types)) contents_.types.insert(type);
-    for (int i = 0; i < list_length(mentions.functions); ++i)
-      visit(list_nth_oid(mentions.functions, i), static_cast<Node*>(list_nth(mentions.calls, i)));
+    double calls = 1;
+    for (int i = 0; i < list_length(mentions.functions); ++i) {
+      const Oid callee = list_nth_oid(mentions.functions, i);
+      visit(callee, static_cast<Node*>(list_nth(mentions.calls, i)));
+      if (const auto inner = contents_.calls.find(callee); inner != contents_.calls.end()) calls += inner->second;
+    }
+    return calls;
   }
 
   void visit_text(Oid id, const char* body) {
@@ -236,6 +243,20 @@ class BodyReader {
 BodyContents read_sql_bodies(Query* query) { return BodyReader(false).read(query); }
 
 BodyContents read_all_bodies(Query* query) { return BodyReader(true).read(query); }
+
+void require_few_nested_calls(Query* query) {
+  constexpr int max_nested_calls = 10000;
+  if (mentions_in(pg::as_node(query)).functions == NIL) return;
+  BodyContents contents;
+  pg::with_hidden_search_path([&] { contents = read_sql_bodies(query); });
+  for (const auto& [function, calls] : contents.calls) {
+    if (calls <= max_nested_calls) continue;
+    throw UserError(sqlstate::statement_too_complex,
+                    std::string("function ") + call(get_func_name, function) + " stands for more than " +
+                        std::to_string(max_nested_calls) + " calls of SQL functions",
+                    "The planner puts a copy of the body in the place of each. Write one of them in PL/pgSQL.");
+  }
+}
 
 int location_of_call(Query* query, Oid function) {
   const Mentions mentions = mentions_in(pg::as_node(query));

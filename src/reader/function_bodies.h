@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "pg/guard.h"
 
 // Looks into the functions that a query calls, and into those that they call in turn. Names are found through the
@@ -18,6 +20,7 @@ struct BodyContents {
   std::set<Oid> relations;
   std::set<Oid> types;
   std::vector<TableReader> readers;
+  std::map<Oid, double> calls;  // of SQL functions, that one call of a SQL function stands for
 };
 
 // Only the bodies that can become part of a plan.
@@ -25,6 +28,10 @@ BodyContents read_sql_bodies(Query* query);
 
 // Those in other languages too, as far as their text tells.
 BodyContents read_all_bodies(Query* query);
+
+// Refuses a SQL function that grows too large as the planner inlines it, since nothing can cancel that. Unlike the
+// others, call it under pg::with_plain_syntax.
+void require_few_nested_calls(Query* query);
 
 // Where the query's text first calls the function, or -1.
 int location_of_call(Query* query, Oid function);

@@ -56,8 +56,20 @@ bool is_computed(Node* operand) {
 
 }  // namespace
 
+// Spelling out a CASE or a function repeats its operand. Shared, a tree that doubles at each level meets the limit on
+// its size before it has taken any memory.
 logic::Expr Reader::read_expr(Node* node, Scope& scope) {
   const Nested nested(*this);
+  const std::pair key(node, scope.after_grouping);
+  if (const auto found = scope.known.find(key); found != scope.known.end()) return found->second;
+  const std::size_t aliases = aliases_.size();
+  logic::Expr read = read_by_kind(node, scope);
+  // Each copy of a subquery has aliases of its own.
+  if (!read->args.empty() && aliases_.size() == aliases) scope.known.emplace(key, read);
+  return read;
+}
+
+logic::Expr Reader::read_by_kind(Node* node, Scope& scope) {
   if (logic::Expr opened = read_around_measure(node, scope)) return opened;
   const auto read_all = [&](const List* list) {
     logic::Exprs args;
@@ -78,7 +90,7 @@ logic::Expr Reader::read_expr(Node* node, Scope& scope) {
     }
     case T_BoolExpr: {
       const auto* logical = castNode(BoolExpr, node);
-      const logic::Exprs args = read_all(logical->args);
+      const logic::Exprs args = read_all(call(operands_of_chain, logical));
       if (logical->boolop == NOT_EXPR) return logic::negation(args[0]);
       return logical->boolop == AND_EXPR ? logic::all_of(args) : logic::any_of(args);
     }
@@ -333,6 +345,7 @@ logic::Expr Reader::read_sublink(SubLink* node, Scope& scope) {
 
   logic::Query rows{.from = {{logic::subquery_source(new_alias("found"), query)}}};
   const logic::Exprs outer = std::exchange(sublink_outputs_, logic::columns_of(rows.from.sources[0]));
+  scope.known.clear();  // a test that was read before names another copy of the subquery
   const logic::Expr test = read_expr(movable ? movable : node->testexpr, scope);
   sublink_outputs_ = outer;
   rows.outputs.push_back({"_test", kind == ALL_SUBLINK ? logic::negation(test) : test});

@@ -5,6 +5,7 @@
 #include "pg/nodes.h"
 #include "reader/nodes/failures.h"
 #include "reader/nodes/scalars.h"
+#include "reader/nodes/spellings.h"
 #include "reader/nodes/volatility.h"
 
 extern "C" {
@@ -71,6 +72,10 @@ Node* punch(Node* node, Holes* holes) {
       if (IsA(node, Const) || IsA(node, CoerceViaIO) || IsA(node, CoerceToDomain) || IsA(node, RelabelType) ||
           IsA(node, RowExpr) || IsA(node, FuncExpr)) {
         holes->types = list_append_unique_oid(holes->types, exprType(node));
+      }
+      if (IsA(node, BoolExpr)) {
+        const BoolExpr* chain = castNode(BoolExpr, node);
+        node = as_node(makeBoolExpr(chain->boolop, operands_of_chain(chain), chain->location));
       }
       // The operands of AND, OR and function calls come in lists, which are no level of their own.
       holes->depth -= IsA(node, List) ? 1 : 0;

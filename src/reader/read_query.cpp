@@ -6,6 +6,7 @@
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/views.h"
+#include "reader/function_bodies.h"
 
 extern "C" {
 #include <optimizer/optimizer.h>
@@ -40,11 +41,11 @@ void require_read_only(const Query* query, bool is_change) {
   }
 }
 
-// A long chain of UNIONs is one level, not one for each branch.
+// A long chain of one set operation is one level, not one for each branch.
 std::vector<Node*> branches_of(const SetOperationStmt* set) {
   std::vector<Node*> branches{set->rarg};
   Node* left = set->larg;
-  for (; set->op == SETOP_UNION && IsA(left, SetOperationStmt); left = castNode(SetOperationStmt, left)->larg) {
+  for (; IsA(left, SetOperationStmt); left = castNode(SetOperationStmt, left)->larg) {
     const auto* inner = castNode(SetOperationStmt, left);
     if (inner->op != set->op || inner->all != set->all || !call(equal, inner->colTypes, set->colTypes) ||
         !call(equal, inner->colCollations, set->colCollations)) {
@@ -170,6 +171,7 @@ Reader::Nested::Nested(Reader& reader) : reader_(reader) {
 logic::Query Reader::read_query(Query* query, Scope* parent) {
   const Nested nested(*this);
   require_read_only(query, options_.is_change);
+  if (!parent && !options_.is_change && !options_.as_written) require_few_nested_calls(query);
   Scope scope{pg::with_keys_in_place(query), parent};
   if (!query->setOperations) return read_select(scope);
 
@@ -190,6 +192,7 @@ logic::Query Reader::read_select(Scope& scope) {
   // Grouping sets turn any key into NULL.
   query.from = read_from(as_node(given->jointree), scope, false);
   if (given->groupingSets != NIL) {
+    scope.known.clear();
     for (auto& [index, range] : scope.ranges) {
       for (logic::Expr& value : range.columns)
         value = value ? logic::column(value->alias, value->text, value->type) : value;

@@ -27,6 +27,8 @@ class Reader {
     // The server matches GROUP BY, DISTINCT and ORDER BY with the select list by text, aliases included.
     bool repeats_sublinks = false;
     std::vector<std::pair<SubLink*, logic::Expr>> sublinks{};
+    // The expressions that have been read, before grouping or after it.
+    std::map<std::pair<Node*, bool>, logic::Expr> known{};
   };
 
   struct Options {
@@ -80,6 +82,7 @@ class Reader {
   void expose_computed_values(Scope& scope, logic::Block& block);
   std::string new_alias(const char* wanted);
 
+  logic::Expr read_by_kind(Node* node, Scope& scope);
   logic::Expr read_aggregate(Node* node, Scope& scope);
   logic::Expr read_var(Var* var, Scope& scope);
   logic::Expr read_column(int table, AttrNumber number, Scope& scope);

@@ -211,6 +211,16 @@ Node* compared_one_by_one(const ScalarArrayOpExpr* test) {
   return pg::as_node(pg::call(makeBoolExpr, test->useOr ? OR_EXPR : AND_EXPR, comparisons, -1));
 }
 
+List* operands_of_chain(const BoolExpr* chain) {
+  List* later = NIL;
+  for (;; chain = linitial_node(BoolExpr, chain->args)) {
+    const auto* first = static_cast<const Node*>(linitial(chain->args));
+    if (chain->boolop == NOT_EXPR || !IsA(first, BoolExpr) || castNode(BoolExpr, first)->boolop != chain->boolop)
+      return list_concat_copy(chain->args, later);
+    for (int i = list_length(chain->args) - 1; i > 0; --i) later = lcons(list_nth(chain->args, i), later);
+  }
+}
+
 Node* with_tested_value(Node* node, Node* value) { return pg::call(replace_tested_value, node, value); }
 
 }  // namespace icsimp::reader

@@ -19,4 +19,8 @@ Node* compared_one_by_one(const ScalarArrayOpExpr* test);
 // Puts `value` in the place of the placeholder of `CASE x WHEN` or of an array's cast.
 Node* with_tested_value(Node* node, Node* value);
 
+// The server nests `(a, b) IN (...)` one level deeper for each item. These are all operands of such an AND or OR.
+// It calls the server unguarded.
+List* operands_of_chain(const BoolExpr* chain);
+
 }  // namespace icsimp::reader
