@@ -17,14 +17,18 @@ std::vector<logic::GroupRead> groups_read_by(const catalog::Rule& rule, const en
 
 bool would_totals_help(const catalog::Rule& rule, const logic::UpdatePattern& pattern) {
   if (rule.declaration.summarize || rule.transition) return false;
-  std::vector<logic::Denial> denials = rule.denials;
-  logic::summarize(denials, rule.tolerates_failures);
-  for (std::size_t d = 0; d < denials.size(); ++d) {
-    for (std::size_t p = 0; p < denials[d].patterns.size(); ++p) {
-      if (&rule.denials[d].patterns[p] == &pattern) return denials[d].patterns[p].by_totals.has_value();
-    }
-  }
-  return false;
+  const auto has_pattern = [&](const logic::Denial& denial) {
+    return std::ranges::any_of(denial.patterns, [&](const logic::UpdatePattern& own) { return &own == &pattern; });
+  };
+  std::vector<logic::Denial> alone(1);
+  alone[0].watched = std::ranges::find_if(rule.denials, has_pattern)->watched;
+  alone[0].patterns = {pattern};
+  return !logic::summarize(alone, rule.tolerates_failures).empty() && alone[0].patterns[0].by_totals;
+}
+
+enforce::Program program_for_advice(catalog::Rule rule) {
+  for (logic::Denial& denial : rule.denials) denial.failures.clear();
+  return enforce::Program(std::move(rule));
 }
 
 std::string describe(const logic::GroupRead& read) {
@@ -38,7 +42,7 @@ void notify_of_large_groups(const catalog::Rule& rule) {
     pg::report(NOTICE, {.message = "constraint \"" + rule.name + "\" has no totals to keep",
                         .detail = "summarize serves count, sum and avg over one permanent table's rows with a key."});
   }
-  enforce::Program program(rule);
+  enforce::Program program = program_for_advice(rule);
   std::set<std::string> said;
   for (const enforce::DenialProgram& denial : program.own_denials()) {
     for (std::size_t i = 0; i < denial.patterns.size() && (i == 0 || !rule.transition); ++i) {

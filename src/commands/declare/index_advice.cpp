@@ -2,6 +2,7 @@
 
 #include "catalog/evaluation.h"
 #include "commands/declare/crowded_groups.h"
+#include "commands/declare/group_advice.h"
 #include "commands/declare/indexes.h"
 #include "enforce/probe/program.h"
 #include "logic/emit/print_sql.h"
@@ -27,11 +28,22 @@ struct WantedIndex {
 };
 
 using Reads = std::vector<enforce::TableRead>;
+using Tables = std::set<logic::TablePtr>;
+
+Tables tables_to_advise_on(const catalog::Rule& rule, bool only_large) {
+  Tables tables;
+  for (const catalog::WatchedTable& watched : rule.tables) {
+    BlockNumber pages = 0;
+    for (const Oid member : pg::family_of(watched.table->id, AccessShareLock)) pages += pg::pages_of(member);
+    if (!only_large || pages >= large_table_pages) tables.insert(watched.table);
+  }
+  return tables;
+}
 
 bool is_unstable(const logic::Expr& expr) { return logic::has_node(expr, &logic::Node::is_unstable); }
 
 // No index can hold what depends on the clock or on settings.
-std::vector<logic::Access> indexable_accesses(const logic::Query& query, bool only_large) {
+std::vector<logic::Access> indexable_accesses(const logic::Query& query, const Tables& tables) {
   std::vector<logic::Access> accesses = logic::accesses_of(query);
   for (logic::Access& access : accesses) {
     std::erase_if(access.keys, [](const logic::Access::Key& key) { return is_unstable(key.value); });
@@ -41,10 +53,7 @@ std::vector<logic::Access> indexable_accesses(const logic::Query& query, bool on
     if (std::ranges::any_of(access.filters, is_unstable)) access.keys.clear();
   }
   std::erase_if(accesses, [&](const logic::Access& access) {
-    if (access.keys.empty() && access.searches.empty()) return true;
-    BlockNumber pages = 0;
-    for (const Oid member : pg::family_of(access.table->id, AccessShareLock)) pages += pg::pages_of(member);
-    return only_large && pages < large_table_pages;
+    return (access.keys.empty() && access.searches.empty()) || !tables.contains(access.table);
   });
   return accesses;
 }
@@ -101,10 +110,11 @@ bool is_served(const enforce::TableRead& read, const IndexShape& sharper) {
 }
 
 // The planner decides whether an index is missing, so partial and expression indexes count.
-void advise_on(const enforce::Prepared& test, const std::string& reason, bool only_large,
+void advise_on(const enforce::Prepared& test, const std::string& reason, const Tables& tables,
                std::vector<WantedIndex>& wanted) {
+  if (tables.empty()) return;
   const logic::Query query = test.final_query();
-  const std::vector<logic::Access> accesses = indexable_accesses(query, only_large);
+  const std::vector<logic::Access> accesses = indexable_accesses(query, tables);
   if (accesses.empty()) return;
 
   const pg::Scratch scratch;
@@ -140,7 +150,8 @@ void advise_on(const enforce::Prepared& test, const std::string& reason, bool on
 }
 
 std::vector<IndexAdvice> advise(const catalog::Rule& rule, bool only_large) {
-  enforce::Program program(rule);
+  enforce::Program program = program_for_advice(rule);
+  const Tables tables = tables_to_advise_on(rule, only_large);
   std::vector<WantedIndex> wanted;
   std::vector<IndexAdvice> advice;
   std::set<std::tuple<Oid, std::string, std::string>> covered;
@@ -154,8 +165,8 @@ std::vector<IndexAdvice> advise(const catalog::Rule& rule, bool only_large) {
                                     : is_lost       ? " loses"
                                                     : " gains") +
                                    " a row, constraint " + pg::quoted(rule.name);
-        advise_on(pattern.probe, reason, only_large, wanted);
-        if (pattern.values_query) advise_on(*pattern.values_query, reason, only_large, wanted);
+        advise_on(pattern.probe, reason, tables, wanted);
+        if (pattern.values_query) advise_on(*pattern.values_query, reason, tables, wanted);
         for (const EdgeIndex& index : indexes_into_groups(pattern)) {
           const std::string statement =
               "CREATE INDEX ON " + pg::qualified_name(index.table) + " (" + comma_separated(index.columns) + ")";

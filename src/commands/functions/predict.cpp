@@ -70,10 +70,18 @@ std::string as_json(const Rejected& rows, const logic::Transition& transition) {
          logic::to_sql(logic::focus(logic::prune(rows.changes))) + ") _both";
 }
 
+// A rule has a query for each failure site, so what the planner leaves behind would add up.
+PlannedStmt* plan_alone(const std::string& sql) {
+  MemoryContext lasting = CurrentMemoryContext;
+  const pg::Scratch scratch;
+  const PlannedStmt* plan = enforce::plan(sql, {}, enforce::Reach::near_change);
+  const pg::InContext memory(lasting);
+  return pg::copy(plan);
+}
+
 // Returns false if `action` stopped it.
 bool for_each_row(const std::string& sql, const enforce::RowAction& action) {
-  return enforce::run_plan(enforce::plan(sql, {}, enforce::Reach::near_change), sql.c_str(), nullptr,
-                           GetActiveSnapshot(), action);
+  return enforce::run_plan(plan_alone(sql), sql.c_str(), nullptr, GetActiveSnapshot(), action);
 }
 
 // A row that fails has no violation to show, so the dry run raises its error as the write would.
