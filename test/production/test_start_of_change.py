@@ -79,3 +79,11 @@ def test_copy_freeze_that_loads_the_library_keeps_old_violations(admin, session)
     loader.run("BEGIN;" + AS_REPLICA.format("TRUNCATE child; INSERT INTO child VALUES (8, 88)"))
     loader.connection.cursor().copy_expert("COPY child (id, parent) FROM STDIN (FREEZE)", io.StringIO("2\t1\n"))
     loader.accepts("COMMIT")
+
+
+@pytest.mark.parametrize("parent, sqlstate", [(1, None), (7, REJECTED)])
+def test_copy_freeze_in_a_block_that_loads_the_library(admin, session, timing, parent, sqlstate):
+    declare_family(admin, timing)
+    copy = f"COPY child (id, parent) FROM PROGRAM 'echo 2,{parent}' (FORMAT csv, FREEZE)"
+    error = session().attempt(f"DO $$BEGIN {AS_REPLICA.format('TRUNCATE child')} {copy}; END$$")
+    assert (error and error.pgcode) == sqlstate

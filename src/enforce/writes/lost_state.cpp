@@ -18,6 +18,7 @@
 extern "C" {
 #include <access/heapam.h>
 #include <commands/trigger.h>
+#include <storage/bufmgr.h>
 }
 
 namespace icsimp::enforce {
@@ -99,13 +100,28 @@ void before_freezing(Oid table) {
   }
 }
 
-// A frozen row keeps the number of the command that stored it.
+// A frozen row keeps the number of the command that stored it. InvalidCommandId for any other row.
+CommandId command_that_froze(HeapTuple row) {
+  return HeapTupleHeaderXminFrozen(row->t_data) ? HeapTupleHeaderGetRawCommandId(row->t_data) : InvalidCommandId;
+}
+
+// A WHEN clause has the new row as its outer tuple.
+CommandId command_that_froze_new_row(Relation table) {
+  if (table->rd_tableam != GetHeapamTableAmRoutine()) return InvalidCommandId;
+  HeapTupleData row{};
+  row.t_self = statement_of_trigger()->es_per_tuple_exprcontext->ecxt_outertuple->tts_tid;
+  Buffer page = InvalidBuffer;
+  if (!call(heap_fetch, table, SnapshotAny, &row, &page, false)) return InvalidCommandId;
+  const CommandId command = command_that_froze(&row);
+  call(ReleaseBuffer, page);
+  return command;
+}
+
 std::vector<ItemPointerData> rows_frozen_by(Relation table, CommandId command) {
   std::vector<ItemPointerData> rows;
   TableScanDesc scan = call(table_beginscan, table, SnapshotSelf, 0, nullptr);
   while (HeapTuple row = call(heap_getnext, scan, ForwardScanDirection)) {
-    if (HeapTupleHeaderXminFrozen(row->t_data) && HeapTupleHeaderGetRawCommandId(row->t_data) == command)
-      rows.push_back(row->t_self);
+    if (command_that_froze(row) == command) rows.push_back(row->t_self);
   }
   call(table_endscan, scan);
   return rows;
@@ -127,15 +143,17 @@ BaselinePtr copy_before_freeze(Program& program, Relation table, std::span<ItemP
 }  // namespace
 
 void before_copy(const CopyStmt* statement) {
-  if (!freezes_rows(reinterpret_cast<const Node*>(statement))) return;
+  const auto is_freeze = [](const DefElem* option) { return strcmp(option->defname, "freeze") == 0; };
+  if (std::ranges::none_of(pg::items<DefElem>(statement->options), is_freeze)) return;
   const Oid table = pg::find_relation(statement->relation);
   // FREEZE needs a table that this transaction has created or truncated, and so holds exclusively.
   if (OidIsValid(table) && pg::holds({table, AccessExclusiveLock})) before_freezing(table);
 }
 
-void catch_up_with_freeze(Relation table) {
+void catch_up_with_copy(Relation table) {
+  const CommandId start = command_that_froze_new_row(table);
+  if (start == InvalidCommandId) return;
   const pg::Scratch scratch;
-  const CommandId start = running_write().start;
   std::vector<ItemPointerData> frozen = rows_frozen_by(table, start);
   before_freezing(RelationGetRelid(table));
   for (const Oid view : catalog::constraints_on(RelationGetRelid(table))) {

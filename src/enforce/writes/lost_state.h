@@ -5,8 +5,8 @@
 namespace icsimp::enforce {
 
 void before_copy(const CopyStmt* statement);
-// For a COPY FREEZE that has stored its first rows by the time this library is loaded.
-void catch_up_with_freeze(Relation table);
+// From the row trigger of a COPY that has stored its first rows by the time this library is loaded.
+void catch_up_with_copy(Relation table);
 
 // Also when no trigger will fire for it.
 void before_truncating(Oid table);

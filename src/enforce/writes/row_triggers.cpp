@@ -35,7 +35,7 @@ struct Watch {
 // `read` gives the old or the new row, with at least so many columns.
 template <typename Read>
 void log_change(const Watch& watch, bool has_old, bool has_new, const Read& read) {
-  if (claim_unprepared_freeze()) catch_up_with_freeze(watch.relation);
+  if (has_new && claim_unprepared_copy()) catch_up_with_copy(watch.relation);
   Tracker* tracker = tracker_of(watch.view);
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program && watch.keeps_totals) lose_totals(watch.view);

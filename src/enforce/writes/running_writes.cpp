@@ -38,12 +38,6 @@ bool writes(const PlannedStmt* statement) {
   return IsA(command, TruncateStmt) || (IsA(command, CopyStmt) && reinterpret_cast<const CopyStmt*>(command)->is_from);
 }
 
-bool freezes_rows(const Node* statement) {
-  const auto is_freeze = [](const DefElem* option) { return strcmp(option->defname, "freeze") == 0; };
-  return statement && IsA(statement, CopyStmt) &&
-         std::ranges::any_of(pg::items<DefElem>(reinterpret_cast<const CopyStmt*>(statement)->options), is_freeze);
-}
-
 std::vector<EState*> running_writes() {
   distance_to_state();
   std::vector<EState*> found;

@@ -6,7 +6,6 @@
 namespace icsimp::enforce {
 
 bool writes(const PlannedStmt* statement);
-bool freezes_rows(const Node* statement);
 
 // INSERT, UPDATE, DELETE, MERGE, COPY FROM and TRUNCATE. A SQL function that failed may have left one behind.
 std::vector<EState*> running_writes();

@@ -25,7 +25,7 @@ struct OpenStatement {
 
 std::vector<OpenStatement> open_statements;
 bool may_have_missed_an_end = false;
-const void* unprepared_freeze = nullptr;
+const void* unprepared_copy = nullptr;
 
 bool is_in_trigger() { return trigger_depth() > 0; }
 
@@ -77,7 +77,7 @@ void open_statement(const void* identity, CommandId start) {
 }
 
 bool close_statement(const void* identity) {
-  if (identity == unprepared_freeze) unprepared_freeze = nullptr;
+  if (identity == unprepared_copy) unprepared_copy = nullptr;
   return std::erase_if(open_statements, [&](const OpenStatement& open) { return open.identity == identity; }) > 0;
 }
 
@@ -96,8 +96,7 @@ void adopt_running_statements() {
     open_statements.push_back({state->es_query_cxt, TopSubTransactionId, start, target_of(state)});
     close_when_freed(state->es_query_cxt);
     may_have_missed_an_end = true;
-    if (!state->es_plannedstmt && outermost_write() && freezes_rows(outermost_write()->utilityStmt))
-      unprepared_freeze = state->es_query_cxt;
+    if (!state->es_plannedstmt) unprepared_copy = state->es_query_cxt;
   }
   forget_abandoned_statements();
   std::ranges::sort(open_statements, {}, &OpenStatement::start);
@@ -124,8 +123,8 @@ bool is_whole_transaction(CommandTag statement) {
 
 RunningWrite running_write() { return {open_statements.back().identity, open_statements.back().start}; }
 
-bool claim_unprepared_freeze() {
-  return unprepared_freeze && !is_nested_write() && std::exchange(unprepared_freeze, nullptr);
+bool claim_unprepared_copy() {
+  return unprepared_copy && !is_nested_write() && std::exchange(unprepared_copy, nullptr);
 }
 
 void note_writer(MemoryContext statement_memory) {

@@ -29,8 +29,8 @@ RunningWrite running_write();
 
 // A row is being written by the statement that owns this memory.
 void note_writer(MemoryContext statement_memory);
-// True once, if the running write is a COPY FREEZE that began before this library was loaded.
-bool claim_unprepared_freeze();
+// True once, if the running write may be a COPY that began before this library was loaded.
+bool claim_unprepared_copy();
 
 // For DDL that moves rows. `statement` is any address that names it.
 void begin_statement(const void* statement);
