@@ -52,6 +52,13 @@ def test_a_view_is_replaced_while_a_rule_on_it_is_declared(admin, view, session)
     admin.rejects("INSERT INTO b VALUES (-1)")
 
 
+def test_a_function_is_replaced_behind_a_built_in_one(admin, view):
+    create = "CREATE OR REPLACE FUNCTION abs(int) RETURNS int LANGUAGE sql IMMUTABLE AS '{}'"
+    admin.run(create.format("SELECT $1"))
+    admin.declare("no_negative", "SELECT x FROM a WHERE public.abs(x) < 0")
+    admin.fails(create.format("SELECT min(x) FROM public.b"), "42P17")
+
+
 def test_a_drop_by_the_owner_of_the_schema_is_checked(admin, clerk, customers):
     admin.declare("orphan", ORPHAN)
     clerk.rejects("DROP TABLE desk.customer_1")

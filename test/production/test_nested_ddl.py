@@ -21,6 +21,7 @@ NEW_PARTITION = "CREATE TABLE event_2 PARTITION OF event FOR VALUES IN (2)"
 RETYPE = "ALTER TABLE event ALTER id TYPE bigint"
 FORGIVEN = "BEGIN {}; PERFORM 1 / 0; EXCEPTION WHEN division_by_zero THEN END"
 JUNK = "ALTER TABLE junk ADD m int; ALTER TABLE junk DROP m; CREATE TABLE more (); DROP TABLE more"
+FAILED = "BEGIN CREATE TABLE junk (); EXCEPTION WHEN duplicate_table THEN END"
 # Event triggers fire in the order of their names.
 FIRST, LAST = "a_trigger", "z_trigger"
 
@@ -41,8 +42,7 @@ def inside(admin, event, name, body):
                   CREATE EVENT TRIGGER {name} ON {event} EXECUTE FUNCTION nested()""")
 
 
-@pytest.mark.parametrize("body", [JUNK, FORGIVEN.format(JUNK), "BEGIN CREATE TABLE junk (); EXCEPTION WHEN OTHERS THEN END"],
-                         ids=["kept", "undone", "failed"])
+@pytest.mark.parametrize("body", [JUNK, FORGIVEN.format(JUNK), FAILED], ids=["kept", "undone", "failed"])
 @pytest.mark.parametrize("name", [FIRST, LAST])
 @pytest.mark.parametrize("event", ["ddl_command_start", "ddl_command_end", "sql_drop", "table_rewrite"])
 def test_other_ddl_inside_a_statement_changes_nothing(admin, events, session, event, name, body):
@@ -109,7 +109,7 @@ def test_harmless_ddl_while_a_column_changes_is_followed(admin, keeper):
     keeper.run(EVENTS)
     keeper.declare("one_token", ONE_TOKEN)
     inside(admin, "ddl_command_end", FIRST, f"""{NEW_PARTITION}; ALTER TABLE event ENABLE ROW LEVEL SECURITY;
-                                                ALTER TABLE event ADD note text; ALTER TABLE event OWNER TO successor""")
+                                                ALTER TABLE event ADD n int; ALTER TABLE event OWNER TO successor""")
     admin.run(RETYPE)
     assert admin.value("SELECT viewowner FROM pg_views WHERE viewname = 'one_token'") == "successor"
     admin.rejects("INSERT INTO event VALUES (2, 2, 'a')")
@@ -151,7 +151,8 @@ def test_a_concurrent_detach_of_needed_rows_is_refused(admin, events):
 @pytest.mark.parametrize("call", ["add_constraint('second', $r$SELECT id FROM event_1 WHERE id < 0$r$)",
                                   "add_constraint('one_token', $r$SELECT FROM junk WHERE n < 0$r$, replace => true)",
                                   "enable_constraint('off')", "disable_constraint('one_token')",
-                                  "alter_constraint('one_token', timing => 'deferred')", "drop_constraint('one_token')"])
+                                  "alter_constraint('one_token', timing => 'deferred')",
+                                  "drop_constraint('one_token')"])
 @pytest.mark.parametrize("write", ["WITH load AS (INSERT INTO event VALUES (2, 1, 'a')) SELECT meddle()",
                                    "INSERT INTO event VALUES (meddle(), 1, 'a')", "UPDATE event_1 SET id = meddle()"])
 def test_a_rule_cannot_change_inside_a_write_to_its_table(admin, events, session, call, write):

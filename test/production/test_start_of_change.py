@@ -63,8 +63,9 @@ def test_copy_freeze_that_loads_the_library(admin, session, timing, last, sqlsta
     rows.insert(position, last)
     loader = session()
     loader.run("BEGIN;" + AS_REPLICA.format("TRUNCATE child"))
+    data = io.StringIO("".join(rows))
     try:
-        loader.connection.cursor().copy_expert("COPY child (id, parent) FROM STDIN (FREEZE)", io.StringIO("".join(rows)))
+        loader.connection.cursor().copy_expert("COPY child (id, parent) FROM STDIN (FREEZE)", data)
         loader.run("COMMIT")
     except psycopg2.Error as error:
         assert error.pgcode == sqlstate

@@ -15,7 +15,7 @@ TABLES = """
 RULE = "SELECT a.id FROM account a JOIN entries e ON e.account = a.id WHERE e.amount < 0"
 COMMANDS = {
     "declare": f"SELECT icsimp.add_constraint('second', '{RULE}')",
-    "replace": "SELECT icsimp.add_constraint('covered', 'SELECT FROM note JOIN entry USING (account)', replace => true)",
+    "replace": "SELECT icsimp.add_constraint('covered', 'SELECT FROM note NATURAL JOIN entry', replace => true)",
     "enable": "SELECT icsimp.enable_constraint('covered')",
     "disable": "SELECT icsimp.disable_constraint('covered')",
     "drop": "SELECT icsimp.drop_constraint('covered')",

@@ -79,8 +79,20 @@ void part_with_old_meaning(Node* statement, enforce::Tracker* tracker) {
   if (tracker->has_baseline()) tracker->begin_unchecked(statement);
 }
 
+// Those that the name finds, and those in the schema where CREATE FUNCTION puts it, which a built-in one may hide.
+std::vector<Oid> namesakes_of_new_function(List* name) {
+  std::vector<Oid> found = reader::functions_named(name);
+  List* qualified = call([&] {
+    char* bare = nullptr;
+    char* schema = get_namespace_name(QualifiedNameGetCreationNamespace(name, &bare));
+    return lappend(lappend(NIL, makeString(schema)), makeString(bare));
+  });
+  std::ranges::copy(reader::functions_named(qualified), std::back_inserter(found));
+  return found;
+}
+
 bool has_function_named(const reader::BodyContents& bodies, List* name) {
-  return std::ranges::any_of(reader::functions_named(name),
+  return std::ranges::any_of(namesakes_of_new_function(name),
                              [&](Oid function) { return bodies.functions.contains(function); });
 }
 
