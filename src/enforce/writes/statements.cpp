@@ -2,8 +2,8 @@
 
 #include "catalog/evaluation.h"
 #include "enforce/commit/transaction.h"
-#include "enforce/monitor/warnings.h"
 #include "enforce/writes/running_writes.h"
+#include "pg/catalog.h"
 #include "pg/nodes.h"
 
 extern "C" {
@@ -25,7 +25,7 @@ struct OpenStatement {
 
 std::vector<OpenStatement> open_statements;
 bool may_have_missed_an_end = false;
-const void* unprepared_freeze = nullptr;
+const void* unprepared_copy = nullptr;
 
 bool is_in_trigger() { return trigger_depth() > 0; }
 
@@ -66,13 +66,8 @@ Oid target_of(EState* state) {
 
 // A running write has its table open.
 void forget_abandoned_statements() {
-  std::erase_if(open_statements, [](const OpenStatement& open) {
-    if (!OidIsValid(open.target)) return false;
-    Relation table = pg::call(RelationIdGetRelation, open.target);
-    const bool is_open = table && table->rd_refcnt > 1;
-    if (table) RelationClose(table);
-    return !is_open;
-  });
+  std::erase_if(open_statements,
+                [](const OpenStatement& open) { return OidIsValid(open.target) && !pg::is_open(open.target); });
 }
 
 }  // namespace
@@ -82,13 +77,14 @@ void open_statement(const void* identity, CommandId start) {
 }
 
 bool close_statement(const void* identity) {
-  if (identity == unprepared_freeze) unprepared_freeze = nullptr;
+  if (identity == unprepared_copy) unprepared_copy = nullptr;
   return std::erase_if(open_statements, [&](const OpenStatement& open) { return open.identity == identity; }) > 0;
 }
 
 void open_write(const void* identity, CommandId start) {
   open_statement(identity, start);
-  if (!catalog::is_evaluating_rule() && may_write_unchecked(is_nested_write())) note_unchecked(start);
+  if (!catalog::is_evaluating_rule() && may_write_unchecked(is_nested_write()))
+    note_unchecked(start, is_nested_write());
 }
 
 void adopt_running_statements() {
@@ -100,8 +96,7 @@ void adopt_running_statements() {
     open_statements.push_back({state->es_query_cxt, TopSubTransactionId, start, target_of(state)});
     close_when_freed(state->es_query_cxt);
     may_have_missed_an_end = true;
-    if (!state->es_plannedstmt && outermost_write() && freezes_rows(outermost_write()->utilityStmt))
-      unprepared_freeze = state->es_query_cxt;
+    if (!state->es_plannedstmt) unprepared_copy = state->es_query_cxt;
   }
   forget_abandoned_statements();
   std::ranges::sort(open_statements, {}, &OpenStatement::start);
@@ -128,12 +123,11 @@ bool is_whole_transaction(CommandTag statement) {
 
 RunningWrite running_write() { return {open_statements.back().identity, open_statements.back().start}; }
 
-void note_writer(const catalog::Rule& rule, MemoryContext statement_memory) {
-  if (unprepared_freeze) {
-    refuse(rule, UserError(sqlstate::not_in_prerequisite_state,
-                           "cannot check a COPY FREEZE that was running before icsimp was loaded",
-                           "Run the transaction again."));
-  }
+bool claim_unprepared_copy() {
+  return unprepared_copy && !is_nested_write() && std::exchange(unprepared_copy, nullptr);
+}
+
+void note_writer(MemoryContext statement_memory) {
   if (!open_statements.empty()) return;
   close_when_freed(statement_memory);
   open_statement(statement_memory, start_of_change());
