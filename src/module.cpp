@@ -25,6 +25,13 @@ constexpr std::array<config_enum_entry, 4> post_test_choices{{{"auto", enforce::
                                                               {"full", enforce::choose_full, false},
                                                               {nullptr, 0, false}}};
 
+constexpr std::array<config_enum_entry, 6> direct_probe_choices{{{"on", enforce::direct_on, false},
+                                                                 {"off", enforce::direct_off, false},
+                                                                 {"verify", enforce::direct_verified, false},
+                                                                 {"true", enforce::direct_on, true},
+                                                                 {"false", enforce::direct_off, true},
+                                                                 {nullptr, 0, false}}};
+
 constexpr std::array<config_enum_entry, 8> pause_points{{{"never", enforce::never, false},
                                                          {"tables_locked", enforce::tables_locked, false},
                                                          {"locked", enforce::locked, false},
@@ -39,9 +46,9 @@ void define_settings() {
                            "For diagnosis. The verdict is the same.", &enforce::post_test_choice,
                            enforce::choose_by_cost, post_test_choices.data(), PGC_SUSET, GUC_NOT_IN_SAMPLE, nullptr,
                            nullptr, nullptr);
-  DefineCustomBoolVariable("icsimp.direct_probes", "Lets simple tests read indexes without the executor.",
-                           "For diagnosis. The verdict is the same.", &enforce::use_direct_probes, true, PGC_SUSET,
-                           GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
+  DefineCustomEnumVariable("icsimp.direct_probes", "Lets simple tests read indexes without the executor.",
+                           "For diagnosis. The verdict is the same.", &enforce::direct_probe_choice, enforce::direct_on,
+                           direct_probe_choices.data(), PGC_SUSET, GUC_NOT_IN_SAMPLE, nullptr, nullptr, nullptr);
   DefineCustomEnumVariable("icsimp.pause_at", "Holds the session at a point of its commit.",
                            "For tests. It waits while another session holds the advisory lock on its process id.",
                            &enforce::pause_point, enforce::never, pause_points.data(), PGC_SUSET, GUC_NOT_IN_SAMPLE,

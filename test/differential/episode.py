@@ -20,7 +20,7 @@ class Mode:
     """Settings that choose how icsimp tests a change. None may alter a verdict."""
 
     post_test: str = "auto"
-    direct_probes: str = "on"
+    direct_probes: str = "verify"
 
     @property
     def sql(self) -> str:

@@ -81,7 +81,7 @@ def test_savepoints_end_both_ways(count):
 
 
 def test_every_path_is_taken(count):
-    for counter in ("pre_tests", "probes", "direct_probes", "case_lookups", "full_comparisons",
+    for counter in ("pre_tests", "probes", "direct_probes", "verified_probes", "case_lookups", "full_comparisons",
                     "commit_validations_skipped"):
         assert count("counter", counter) > 20, counter
     for shortcut in ("harmless_groups", "screened_probes", "screened_by_totals"):

@@ -11,7 +11,7 @@ from differential.sessions import Session
 from differential.verdicts import compare, compare_predictions, literal
 
 CASES = tomllib.loads(Path(__file__).with_name("regressions.toml").read_text())
-MODES = [Mode("auto", "on"), Mode("simplified", "on"), Mode("simplified", "off"), Mode("full", "off")]
+MODES = [Mode("auto", "verify"), Mode("simplified", "verify"), Mode("simplified", "off"), Mode("full", "off")]
 
 
 @pytest.fixture(scope="module")

@@ -67,6 +67,17 @@ struct Prepared::Plan {
     for (const Oid partition : reach.lock(parameters))
       is_outgrown = is_outgrown || (is_time_to_look() && has_outgrown(partition));
   }
+
+  void verify(int64 found_directly, Snapshot snapshot, int64 enough) const {
+    count(Counter::verified_probes);
+    int64 found = 0;
+    run_plan(statement, sql.c_str(), parameters, snapshot, [&](Row) { return ++found < enough; });
+    if (found == found_directly) return;
+    pg::raise({.sqlstate = "XX000",
+               .message = "a direct probe found " + std::to_string(found_directly) + " rows, and the executor " +
+                          std::to_string(found),
+               .detail = sql});
+  }
 };
 
 Prepared::Prepared(logic::Query query, Types parameters, Reach reach)
@@ -158,12 +169,14 @@ std::optional<bool> Prepared::has_rows_within(Row parameters, Snapshot snapshot,
 }
 
 std::optional<int64> Prepared::count_directly(Row parameters, Snapshot snapshot, std::uint64_t max_rows, int64 enough) {
-  if (!use_direct_probes) return std::nullopt;
+  if (direct_probe_choice == direct_off) return std::nullopt;
   Plan& chosen = plan_for(parameters);
   if (!chosen.direct) return std::nullopt;
   count(Counter::direct_probes);
   chosen.start(parameters);
-  return chosen.direct->count_rows(snapshot, max_rows, enough);
+  const std::optional<int64> found = chosen.direct->count_rows(snapshot, max_rows, enough);
+  if (found && direct_probe_choice == direct_verified) chosen.verify(*found, snapshot, enough);
+  return found;
 }
 
 bool Prepared::has_rows(Row parameters, Snapshot snapshot) {
@@ -184,7 +197,7 @@ Prepared::Cost Prepared::cost(Row parameters) {
   const Plan& chosen = plan_for(parameters);
   const double planned = chosen.statement->planTree->total_cost;
   const double estimate =
-      chosen.direct && use_direct_probes
+      chosen.direct && direct_probe_choice != direct_off
           ? planned / (2 * cached_lookup_discount)
           : executor_start_cost + (chosen.uses_indexes_only ? planned / cached_lookup_discount : planned);
   return {estimate, chosen.is_well_indexed, chosen.may_be_quadratic, chosen.stops_at_once};
