@@ -74,8 +74,7 @@ struct DirectProbe::Machine {
   pg::Arena arena;
   PlannedStmt* plan = nullptr;
   ParamListInfo parameters = nullptr;
-  ParamExecData* slots = nullptr;  // the plan's own parameters, then the count of an aggregate
-  int count_slot = 0;
+  ParamExecData* slots = nullptr;  // the plan's own parameters
   InitPlan* init_plans = nullptr;  // by the slot that they set; read as parameters after the caller's
   ParamListInfo all_parameters = nullptr;
   Step* root = nullptr;
@@ -109,7 +108,8 @@ struct DirectProbe::Machine {
 
   List* adapt(void* exprs) { return reinterpret_cast<List*>(redirect(as_node(exprs), this)); }
 
-  // Makes expressions read counts and init plans from the machine.
+  // Makes expressions read init plans from the machine, and an Agg's count from its inner row, which is otherwise
+  // unused.
   static Node* redirect(Node* node, Machine* machine) {
     if (!node) return nullptr;
     if (IsA(node, Param) && castNode(Param, node)->paramkind == PARAM_EXEC &&
@@ -120,12 +120,7 @@ struct DirectProbe::Machine {
       return as_node(lazy);
     }
     if (!IsA(node, Aggref)) return expression_tree_mutator(node, pg::callback(redirect), machine);
-    Param* count = makeNode(Param);
-    count->paramkind = PARAM_EXEC;
-    count->paramid = machine->count_slot;
-    count->paramtype = INT8OID;
-    count->paramtypmod = -1;
-    return as_node(count);
+    return as_node(makeVar(INNER_VAR, 1, INT8OID, -1, InvalidOid, 0));
   }
 
   void build_scan(Step* step, Oid index_id, List* conditions, List* recheck) {
@@ -171,7 +166,12 @@ struct DirectProbe::Machine {
       step->current =
           ExecStoreAllNullTuple(MakeSingleTupleTableSlot(ExecTypeFromTL(node->righttree->targetlist), &TTSOpsVirtual));
     }
-    if (IsA(node, Agg)) step->current = MakeSingleTupleTableSlot(ExecTypeFromTL(outer->targetlist), &TTSOpsVirtual);
+    if (IsA(node, Agg)) {
+      step->current = MakeSingleTupleTableSlot(ExecTypeFromTL(outer->targetlist), &TTSOpsVirtual);
+      TupleDesc count = CreateTemplateTupleDesc(1);
+      TupleDescInitEntry(count, 1, "count", INT8OID, -1, 0);
+      step->context->ecxt_innertuple = ExecStoreAllNullTuple(MakeSingleTupleTableSlot(count, &TTSOpsVirtual));
+    }
     if (IsA(node, IndexScan)) {
       const auto* scan = castNode(IndexScan, node);
       build_scan(step, scan->indexid, scan->indexqual, scan->indexqualorig);
@@ -279,7 +279,8 @@ struct DirectProbe::Machine {
     while (TupleTableSlot* row = next(step->outer)) {
       if (count++ == 0) ExecCopySlot(step->current, row);
     }
-    slots[count_slot] = {nullptr, Int64GetDatum(count), false};
+    step->context->ecxt_innertuple->tts_values[0] = Int64GetDatum(count);
+    step->context->ecxt_innertuple->tts_isnull[0] = false;
     step->context->ecxt_outertuple = step->current;
     return count > 0 || castNode(Agg, step->plan)->aggstrategy == AGG_PLAIN;
   }
@@ -342,21 +343,21 @@ std::unique_ptr<DirectProbe> DirectProbe::for_plan(PlannedStmt* plan, ParamListI
 }
 
 std::optional<int64> DirectProbe::count_rows(Snapshot snapshot, std::uint64_t max_rows, int64 enough) {
-  if (machine_ && machine_->snapshot && machine_->round != current_round) machine_.reset();
+  if (machine_ && (machine_->snapshot != snapshot || machine_->round != current_round)) close();
   if (!machine_) {
     auto machine = std::make_unique<Machine>();
     const pg::InContext memory(machine->arena.get());
     machine->plan = plan_;
     machine->parameters = parameters_;
-    machine->count_slot = list_length(plan_->paramExecTypes);
+    const int slot_count = list_length(plan_->paramExecTypes);
     call([&] {
-      machine->slots = static_cast<ParamExecData*>(palloc0(sizeof(ParamExecData) * (machine->count_slot + 1)));
+      machine->slots = static_cast<ParamExecData*>(palloc0(sizeof(ParamExecData) * slot_count));
       constexpr Size kilobyte = 1024;
       machine->scan_memory =
           AllocSetContextCreate(CurrentMemoryContext, "icsimp scans", 64 * kilobyte, 8 * kilobyte, 1024 * kilobyte);
-      machine->init_plans = static_cast<InitPlan*>(palloc0(sizeof(InitPlan) * (machine->count_slot + 1)));
+      machine->init_plans = static_cast<InitPlan*>(palloc0(sizeof(InitPlan) * slot_count));
       machine->all_parameters = makeParamList(0);
-      machine->all_parameters->numParams = parameters_->numParams + machine->count_slot;
+      machine->all_parameters->numParams = parameters_->numParams + slot_count;
       machine->all_parameters->paramFetch = Machine::fetch;
       machine->all_parameters->paramFetchArg = machine.get();
       machine->root = machine->build(plan_->planTree, false);
@@ -370,7 +371,10 @@ std::optional<int64> DirectProbe::count_rows(Snapshot snapshot, std::uint64_t ma
   machine_->rows_left = max_rows;
   int64 found = 0;
   call([&] {
+    // Functions that read tables take the active snapshot.
+    PushActiveSnapshot(snapshot);
     while (found < enough && machine_->next(machine_->root)) ++found;
+    PopActiveSnapshot();
   });
   return machine_->rows_left > 0 ? std::optional(found) : std::nullopt;
 }
