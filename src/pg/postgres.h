@@ -49,3 +49,8 @@ extern "C" {
 #if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
 #error "icsimp needs PostgreSQL 15 to 18"
 #endif
+
+#ifdef USE_ASSERT_CHECKING
+// Only with assertions is castNode a function, and it then takes no pointer to const.
+static inline Node* castNodeImpl(NodeTag type, const void* node) { return castNodeImpl(type, const_cast<void*>(node)); }
+#endif
