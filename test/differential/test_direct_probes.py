@@ -117,6 +117,28 @@ def test_random_counts_and_subqueries(admin, seed):
     assert rules_verified > RULES_PER_SEED / 3
 
 
+@pytest.mark.parametrize("index", ["(room, ends)", "(room, starts)", "(room, ends, starts) INCLUDE (id)", "(ends)"])
+def test_random_narrowed_scans(admin, index):
+    """Periods of any length lie over each other, and a rule that only warns goes on probing after it has found one."""
+    dice = random.Random(index)
+
+    def bookings(count):
+        for _ in range(count):
+            starts = dice.randrange(3000)
+            ends = starts + dice.choice([-1, 0, 1, 2, 3, 5, 8, dice.randrange(90)])
+            yield f"({dice.choice([1, 1, 1, 2])}, {dice.choice([*[starts] * 30, 'NULL'])}, {ends})"
+
+    admin.run(f"""CREATE TABLE booking (room int, starts int, ends bigint, id serial PRIMARY KEY);
+                  CREATE INDEX ON booking {index}; INSERT INTO booking VALUES {', '.join(bookings(200))}""")
+    admin.declare("rule", """SELECT FROM booking a JOIN booking b ON a.id <> b.id AND a.room = b.room
+                             WHERE a.starts < b.ends AND b.starts <= a.ends""", on_violation="warn")
+    for _ in range(10):
+        warnings = admin.warnings_of(f"""DELETE FROM booking WHERE id % 4 = {dice.randrange(4)};
+                                         INSERT INTO booking VALUES {', '.join(bookings(60))}""")
+        assert warnings and all("new violation" in warning for warning in warnings), warnings
+    assert counter(admin, "narrowed_scans") > 300 and counter(admin, "verified_probes") > 300
+
+
 @pytest.mark.parametrize("choice", ["on", "off", "verify"])
 def test_each_count_keeps_its_own_value(admin, choice):
     admin.run(f"""SET icsimp.direct_probes = {choice}; {SCHEMA}

@@ -73,7 +73,7 @@ def test_narrowed_scans_agree_with_brute_force(db, index, order):
     declare(db, index, order, room_type="text")
     old = random_bookings(dice, 0, [*range(0, 600, 2), 100, 200])
     db.execute(f"SET session_replication_role = replica; {insert(old)}; RESET session_replication_role")
-    db.execute("SET icsimp.post_test = simplified")
+    db.execute("SET icsimp.post_test = simplified; SET icsimp.direct_probes = verify")
     verdicts = set()
     for _ in range(25):
         new = random_bookings(dice, dice.choice([-1000, 1000]), range(1, 600, 2))
