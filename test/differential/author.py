@@ -27,8 +27,8 @@ from differential.twin import Effect, Twin, Unwieldy, contents
 STEPS = 22
 AUDITIONS = 8
 TIMINGS = {"statement": 4, "deferred": 2.5, "deferrable": 1.5, "row": 2}
-MODES = {Mode("simplified", "verify"): 5, Mode("simplified", "off"): 3, Mode("auto", "verify"): 1.5, Mode("auto", "off"): 0.3,
-         Mode("full", "verify"): 0.8, Mode("full", "off"): 0.8}
+MODES = {Mode("simplified", "verify"): 5, Mode("simplified", "off"): 3, Mode("auto", "verify"): 1.5,
+         Mode("auto", "off"): 0.3, Mode("full", "verify"): 0.8, Mode("full", "off"): 0.8}
 ISOLATIONS = {"READ COMMITTED": 4, "REPEATABLE READ": 2, "SERIALIZABLE": 1}
 # TRUNCATE locks the whole table, and a racer would wait for it with or without icsimp.
 RACING_FORMS = {form: weight for form, weight in FORMS.items() if form != "truncate"}
