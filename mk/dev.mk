@@ -5,10 +5,11 @@ export PG_CONFIG
 JOBS ?= $(shell nproc)
 # Not ?=, because PGXS sets it, to nothing where the server has no PL/Python. Choose another on make's command line.
 PYTHON = /usr/bin/python3
+PYTEST = $(PYTHON) -m pytest -q -n $(JOBS) --dist loadfile
 # Flags for a sub-make that runs in parallel, unless the caller has chosen -j.
 IN_PARALLEL = --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
-.PHONY: demo stage test test-long test-unit test-regress test-pgtap test-isolation test-python FORCE
+.PHONY: demo stage test test-unit test-regress test-pgtap test-isolation test-python FORCE
 
 ifeq ($(wildcard $(PGXS)),)
 .DEFAULT_GOAL := all
@@ -60,11 +61,7 @@ test-isolation: test-setup
 	  $(REGRESS_OPTS) $(ISOLATION_SPECS) || { cat build/isolation/regression.diffs; exit 1; }
 
 test-python: test-setup
-	$(PYTHON) -m pytest -q -n $(JOBS) --dist loadfile $(PYTEST_ARGS)
-
-test-long: test-setup
-	$(PYTHON) -m pytest -v -m slow $(PYTEST_ARGS)
-	@$(MAKE) --no-print-directory lint-long
+	$(PYTEST) $(PYTEST_ARGS)
 
 # The server-free code and its unit tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
 UNIT_SOURCES = $(shell find test/unit -name '*.cpp') $(filter src/syntax/% src/logic/% src/repair/%,$(SOURCES))

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import signal
+import zlib
 
 import pytest
 
@@ -11,6 +12,19 @@ from support.database import Database
 
 TEMPLATE = "icsimp_template"
 database_numbers = itertools.count(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--one-case", action="store_true", help="run each test with one choice of its parameters")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--one-case"):
+        # By a hash, since the first choice would be the same timing or isolation level in every test.
+        shuffled = sorted(items, key=lambda item: zlib.crc32(item.nodeid.encode()))
+        chosen = set({item.nodeid.partition("[")[0]: item for item in shuffled
+                      if not item.get_closest_marker("slow")}.values())
+        items[:] = [item for item in items if item in chosen]
 
 
 def pytest_configure():

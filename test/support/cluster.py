@@ -6,7 +6,8 @@
         cluster.run("pg_dump", "shop").stdout
 
 PG_CONFIG picks the server version. ICSIMP_STAGE names the DESTDIR of a `make install` (default build/stage);
-set it empty to use the extension that is installed in the system.
+set it empty to use the extension that is installed in the system. ICSIMP_SETTINGS, as in "jit=off work_mem=1MB", and
+ICSIMP_WRAPPER give every server more settings, and a command to run under.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import atexit
 import os
 import pwd
 import re
+import shlex
 import shutil
 import signal
 import socket
@@ -41,6 +43,10 @@ CRASH_PATTERN = re.compile(r"was terminated by signal|\bPANIC:  |^TRAP: |termina
 def default_stage() -> Path | None:
     stage = os.environ.get("ICSIMP_STAGE", str(ROOT / "build" / "stage"))
     return Path(stage).resolve() if stage else None
+
+
+def settings_from_environment() -> Settings:
+    return dict(setting.split("=", 1) for setting in shlex.split(os.environ.get("ICSIMP_SETTINGS", "")))
 
 
 def free_loopback_port() -> int:
@@ -73,10 +79,10 @@ class Cluster:
         self.stage = stage or default_stage()
         if self.stage and not self.stage.is_dir():
             raise FileNotFoundError(f"{self.stage} does not exist: run `make stage`, or set ICSIMP_STAGE")
-        self.settings = {**DEFAULT_SETTINGS, **(settings or {})}
+        self.settings = {**DEFAULT_SETTINGS, **settings_from_environment(), **(settings or {})}
         self.tcp = tcp
         self.port = free_loopback_port() if tcp else 5432
-        self.wrapper = list(wrapper)
+        self.wrapper = list(wrapper) or shlex.split(os.environ.get("ICSIMP_WRAPPER", ""))
         # Not under TMPDIR, which may be closed to the server's account or too long for a socket path.
         self.directory = Path(tempfile.mkdtemp(prefix="icsimp-", dir="/tmp"))
         self.host = str(self.directory)
