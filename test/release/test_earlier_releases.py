@@ -13,8 +13,9 @@ import pytest
 from production.session import Session
 from support.cluster import ROOT, Cluster, default_stage
 
-RELEASES = {"1.0": "dd1db46719c1dce7b56e1c2c0d67e25bd66c5cf2"}
-NEWEST_SERVER = {"1.0": 17}
+RELEASES = {"1.0": "dd1db46719c1dce7b56e1c2c0d67e25bd66c5cf2", "1.1": "2d0d12db79d01843d8a9c97ca4db0617affa5899"}
+NEWEST_SERVER = {"1.0": 17, "1.1": 18}
+CXXFLAGS = "-O0 -fPIC -std=c++20"
 
 DATABASE = """
     CREATE EXTENSION citext;
@@ -46,6 +47,22 @@ DATABASE = """
         'SELECT * FROM usage WHERE NOT EXISTS (SELECT FROM code WHERE value::int = usage.code)');
     GRANT SELECT ON item, priced, fits TO tenant;
 """
+# What release 1.1 added. Accounts 1 and 2 are large enough for their totals to be kept, and 2 is overdrawn.
+WITH_OPTIONS = """
+    SET ROLE keeper;
+    CREATE TABLE entry (account int, amount int); CREATE INDEX ON entry (account);
+    INSERT INTO entry SELECT account, 3 - 2 * account FROM generate_series(1, 2) account, generate_series(1, 300);
+    SELECT icsimp.add_constraint('covered', 'SELECT account FROM entry GROUP BY account HAVING sum(amount) < 0',
+                                 summarize => true);
+    INSERT INTO entry VALUES (1, -100), (2, 100);
+    CREATE TABLE offer (id int PRIMARY KEY, price int, state text); INSERT INTO offer VALUES (1, 1, 'closed');
+    SELECT icsimp.add_constraint('price_floor', 'SELECT state, 5 - price AS short FROM offer WHERE price < 5',
+                                 identity => 'state', gap => 'short');
+    SELECT icsimp.add_constraint('modest', 'SELECT id FROM offer WHERE price > 99', on_violation => 'warn');
+    SELECT icsimp.add_constraint('stays_closed',
+        $$ON UPDATE OR DELETE OF offer REJECT WHEN OLD.state = 'closed' AND NEW.state IS DISTINCT FROM 'closed'$$);
+"""
+OPTIONS = "SELECT name, identity, gap, on_violation, summarize FROM icsimp.options() ORDER BY name::text"
 BAD_WRITES = {
     "one_name": "INSERT INTO team VALUES (4, 'BLUE', 1)",
     "fits": "INSERT INTO member VALUES (2, 1)",
@@ -68,9 +85,18 @@ def server_version():
 
 
 def without_hidden_read(script):
-    """This library refuses such a function where it can see it, so the body is put in behind its back."""
+    """From 1.1 on, such a function is refused where it is seen, so the body is put in behind its back."""
     return script.replace("'SELECT size FROM ceiling'", "'SELECT 9'") + """
         RESET ROLE; UPDATE pg_proc SET prosrc = 'SELECT size FROM ceiling' WHERE proname = 'largest'"""
+
+
+def precompile_standard_headers(source):
+    """Returns the header to include. Without it, each file spends much of its time on parsing these."""
+    header = source / "standard.h"
+    texts = (path.read_text() for path in (source / "src").rglob("*.h"))
+    header.write_text("".join(sorted({line for text in texts for line in re.findall(r"#include <\w+>\n", text)})))
+    subprocess.run(["g++", *CXXFLAGS.split(), "-x", "c++-header", header], check=True)
+    return header.name
 
 
 def build(version):
@@ -84,7 +110,8 @@ def build(version):
     source.mkdir(parents=True, exist_ok=True)
     subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
     environment = {name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MAKELEVEL")}
-    subprocess.run(["make", "-s", "-C", source, f"-j{os.cpu_count()}", "CXXFLAGS=-O0 -fPIC -std=c++20", "install",
+    flags = f"{CXXFLAGS} -include {precompile_standard_headers(source)}"
+    subprocess.run(["make", "-s", "-C", source, f"-j{os.cpu_count()}", f"CXXFLAGS={flags}", "install",
                     f"DESTDIR={source / 'partial'}"], env=environment, check=True)
     return (source / "partial").rename(stage)
 
@@ -99,7 +126,12 @@ def server(request, tmp_path_factory):
     with Cluster(stage=build(request.param) if can_be_built else None) as cluster:
         cluster.create_database("made", extension=False)
         cluster.psql(f"CREATE EXTENSION icsimp VERSION '{request.param}'", "made")
-        cluster.psql(DATABASE if can_be_built else without_hidden_read(DATABASE), "made")
+        allows_hidden_read = can_be_built and request.param == "1.0"
+        cluster.psql(DATABASE if allows_hidden_read else without_hidden_read(DATABASE), "made")
+        if request.param != "1.0":
+            cluster.psql(WITH_OPTIONS, "made")
+            assert cluster.psql("SELECT sums FROM icsimp.totals('covered') ORDER BY key", "made") == "{200}\n{-200}"
+            cluster.options = cluster.psql(OPTIONS, "made")
         cluster.release = request.param
         cluster.rules = cluster.psql(RULES, "made")
         cluster.dump = tmp_path_factory.mktemp("release") / "dump"
@@ -126,7 +158,7 @@ def database(server, state):
         server.psql("CREATE DATABASE opened TEMPLATE made")
     if state == "updated":
         said = server.run("psql", "-Xc", "ALTER EXTENSION icsimp UPDATE", "opened").stderr
-        assert 'in constraint "small", function largest reads "ceiling"' in said
+        assert server.release != "1.0" or 'in constraint "small", function largest reads "ceiling"' in said
     sessions = [Session.open(server, "opened", user) for user in ("postgres", "tenant")]
     yield sessions
     server.psql("DROP DATABASE opened WITH (FORCE)")
@@ -145,6 +177,30 @@ def test_rules_are_whole_and_enforced(server, database):
     assert server.psql(RULES, "opened") == server.rules
     assert_enforced(admin)
     assert tenant.rows("TABLE fits") == [(1, 1)]
+
+
+def test_options_keep_their_effect(server, database):
+    if server.release == "1.0":
+        pytest.skip("this release had no options")
+    admin, _ = database
+    assert server.psql(OPTIONS, "opened") == server.options
+
+    admin.rejects("INSERT INTO entry VALUES (1, -201)", "covered")
+    admin.accepts("INSERT INTO entry VALUES (1, -200)")
+    admin.rejects("INSERT INTO entry VALUES (1, -1)", "covered")
+    admin.rejects("INSERT INTO entry VALUES (2, -1)", "covered")
+    admin.accepts("INSERT INTO entry VALUES (2, 201); INSERT INTO entry VALUES (2, -1)")
+    admin.rejects("INSERT INTO entry VALUES (2, -1)", "covered")
+
+    admin.accepts("UPDATE offer SET id = 2, price = 2")
+    admin.rejects("UPDATE offer SET price = 1", "price_floor")
+
+    [warning] = admin.warnings_of("INSERT INTO offer VALUES (3, 100, 'open')")
+    assert "modest" in warning
+
+    admin.rejects("UPDATE offer SET state = 'open', price = 5 WHERE id = 2", "stays_closed")
+    admin.rejects("DELETE FROM offer WHERE id = 2", "stays_closed")
+    admin.accepts("DELETE FROM offer WHERE id = 3")
 
 
 def test_rules_can_be_migrated_and_managed(database):
