@@ -73,6 +73,10 @@ Node* punch(Node* node, Holes* holes) {
           IsA(node, RowExpr) || IsA(node, FuncExpr)) {
         holes->types = list_append_unique_oid(holes->types, exprType(node));
       }
+      if (IsA(node, BoolExpr)) {
+        const BoolExpr* chain = castNode(BoolExpr, node);
+        node = as_node(makeBoolExpr(chain->boolop, operands_of_chain(chain), chain->location));
+      }
       // The operands of AND, OR and function calls come in lists, which are no level of their own.
       holes->depth -= IsA(node, List) ? 1 : 0;
       Node* copy = expression_tree_mutator(node, pg::callback(punch), holes);
