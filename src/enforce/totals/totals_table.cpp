@@ -243,11 +243,19 @@ bool TotalsTable::try_to_update(Place place, Oid view, const TotalsEntry& entry)
     TM_FailureData failure;
     LockTupleMode mode{};
     const CommandId command = GetCurrentCommandId(true);
+    // heap_update cannot be told not to wait, but heap_lock_tuple can.
+    HeapTupleData stored{};
+    stored.t_self = place.tuple;
+    Buffer buffer = InvalidBuffer;
+    const TM_Result locked = heap_lock_tuple(table_.get(), &stored, command, LockTupleNoKeyExclusive, LockWaitSkip,
+                                             false, &buffer, &failure);
+    ReleaseBuffer(buffer);
+    if (locked != TM_Ok) return locked;
 #if PG_VERSION_NUM < 160000
-    return heap_update(table_.get(), &place.tuple, tuple, command, InvalidSnapshot, false, &failure, &mode);
+    return heap_update(table_.get(), &place.tuple, tuple, command, InvalidSnapshot, true, &failure, &mode);
 #else
     TU_UpdateIndexes indexes{};
-    return heap_update(table_.get(), &place.tuple, tuple, command, InvalidSnapshot, false, &failure, &mode, &indexes);
+    return heap_update(table_.get(), &place.tuple, tuple, command, InvalidSnapshot, true, &failure, &mode, &indexes);
 #endif
   });
   if (result != TM_Ok) return false;

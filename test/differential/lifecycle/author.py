@@ -107,7 +107,7 @@ class Author:
         dice = self.dice
         first_use = dice.chance(0.03) and self.take(session, Control("reconnect"))
         if dice.chance(0.1):
-            mode = Mode(dice.pick(["auto", "simplified", "simplified", "full"]), dice.pick(["on", "on", "off"]))
+            mode = Mode(dice.pick(["auto", "simplified", "simplified", "full"]), dice.pick(["on", "verify", "off"]))
             self.take(session, Aside("mode", mode.sql))
         plans = [self.plan(writer, ddl_share, first_use and not number)
                  for number in range(dice.pick([1, 1, 2, 2, 3, 4]) - len(aimed))]
