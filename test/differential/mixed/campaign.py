@@ -1,0 +1,117 @@
+"""Runs seeds on one server, and turns a failure into a short script."""
+
+import contextlib
+from collections import Counter, namedtuple
+from dataclasses import replace
+
+import psycopg2
+
+from differential.dice import Dice
+from differential.episode import Failure
+from differential.mixed.author import Author
+from differential.mixed.bench import Bench
+from differential.mixed.referee import Referee
+from differential.mixed.scene import draw_scene
+from differential.mixed.schedule import Schedule
+from differential.shrink import exhaust, with_one_varied, without_one, without_some
+
+SETTINGS = {"autovacuum": "off", "full_page_writes": "off", "max_wal_size": "64MB", "synchronous_commit": "off",
+            "jit": "off", "max_parallel_workers_per_gather": 0, "deadlock_timeout": "100ms", "log_min_messages": "log"}
+DATABASE = "mixed"
+# Without autovacuum the catalogs only grow.
+SEEDS_PER_DATABASE = 30
+
+Episode = namedtuple("Episode", "scene moves")
+Run = namedtuple("Run", "episode script failure")
+
+
+class Campaign:
+    def __init__(self, cluster):
+        self.cluster = cluster
+        self.tally = Counter()
+        self.uses_left = 0
+
+    def run(self, seed):
+        def play(referee):
+            Schedule(dice, Author(dice, scene, referee.view), referee).play()
+
+        dice = Dice(str(seed))
+        scene = draw_scene(dice)
+        return self.stage(scene, play, self.tally)
+
+    def replay(self, episode):
+        def play(referee):
+            for move in episode.moves:
+                referee.take(move)
+            referee.finish()
+
+        return self.stage(episode.scene, play, Counter())
+
+    def stage(self, scene, play, tally):
+        if not self.uses_left:
+            self.make_database()
+        self.uses_left -= 1
+        log_start, failure = self.cluster.log_size(), None
+        with contextlib.closing(Bench(self.cluster, DATABASE, scene.post_test)) as bench:
+            referee = Referee(bench, scene, tally)
+            try:
+                for sql in ("DROP SCHEMA public CASCADE; CREATE SCHEMA public", *scene.statements()):
+                    bench.observer.execute(sql)
+                play(referee)
+            except Failure as caught:
+                failure = caught
+            except psycopg2.Error as error:
+                failure = Failure(f"error {error.pgcode} between steps" if error.pgcode else "lost connection", error)
+        if failure:
+            self.uses_left = 0
+        if failure and failure.kind in ("lost connection", "hang"):
+            self.cluster.crash()
+            self.cluster.start()
+        if crashes := self.cluster.crashes(log_start):
+            failure = Failure("crash", crashes[0])
+        return Run(Episode(scene, tuple(referee.moves)), referee.script, failure)
+
+    def make_database(self):
+        with contextlib.closing(self.cluster.connect().cursor()) as admin, contextlib.closing(admin.connection):
+            admin.execute("SELECT gid FROM pg_prepared_xacts WHERE database = %s", [DATABASE])
+            for (gid,) in admin.fetchall():
+                self.cluster.psql(f"ROLLBACK PREPARED '{gid}'", DATABASE)
+            admin.execute(f"DROP DATABASE IF EXISTS {DATABASE} WITH (FORCE)")
+        self.cluster.create_database(DATABASE)
+        self.uses_left = SEEDS_PER_DATABASE
+
+    def shrink(self, run):
+        smallest = run
+
+        def still_fails(episode):
+            nonlocal smallest
+            again = self.replay(episode)
+            if is_same := again.failure is not None and again.failure.kind == run.failure.kind:
+                smallest = again
+            return is_same
+
+        for reduction in (fewer_rules, fewer_moves, fewer_rows, fewer_pauses, fewer_rules, fewer_moves):
+            exhaust(smallest.episode, reduction, still_fails)
+        return smallest
+
+
+def fewer_rules(episode):
+    scene = episode.scene
+    scenes = [*(replace(scene, rules=rules) for rules in without_one(scene.rules)),
+              *(replace(scene, event_triggers=triggers) for triggers in without_one(scene.event_triggers))]
+    return (episode._replace(scene=scene) for scene in scenes)
+
+
+def fewer_moves(episode):
+    return (episode._replace(moves=moves) for moves in without_some(episode.moves))
+
+
+def fewer_rows(episode):
+    children = tuple(row for row in episode.scene.rows if row.table == "child")
+    others = episode.scene.rows[len(children):]
+    return (episode._replace(scene=replace(episode.scene, rows=children + rows)) for rows in without_some(others))
+
+
+def fewer_pauses(episode):
+    varied = with_one_varied(episode.moves, lambda move: [move._replace(pause=None)] if move.pause else [])
+    return (episode._replace(moves=moves) for moves in varied)
