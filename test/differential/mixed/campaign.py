@@ -1,6 +1,7 @@
 """Runs seeds on one server, and turns a failure into a short script."""
 
 import contextlib
+import time
 from collections import Counter, namedtuple
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from differential.mixed.bench import Bench
 from differential.mixed.referee import Referee
 from differential.mixed.scene import draw_scene
 from differential.mixed.schedule import Schedule
+from differential.mixed.steps import Role
 from differential.shrink import exhaust, with_one_varied, without_one, without_some
 
 SETTINGS = {"autovacuum": "off", "full_page_writes": "off", "max_wal_size": "64MB", "synchronous_commit": "off",
@@ -62,9 +64,12 @@ class Campaign:
                 failure = caught
             except psycopg2.Error as error:
                 failure = Failure(f"error {error.pgcode} between steps" if error.pgcode else "lost connection", error)
-        if failure:
-            self.uses_left = 0
+        if any(transaction.step and transaction.did(Role.DDL, Role.UPKEEP) or transaction.did(Role.PREPARE)
+               for transaction in referee.open.values()):
+            self.uses_left = 0  # What was cut short may have left locks or an invalid index.
         if failure and failure.kind in ("lost connection", "hang"):
+            self.uses_left = 0
+            time.sleep(0.3)  # for the server to log why
             self.cluster.crash()
             self.cluster.start()
         if crashes := self.cluster.crashes(log_start):
@@ -90,7 +95,7 @@ class Campaign:
                 smallest = again
             return is_same
 
-        for reduction in (fewer_rules, fewer_moves, fewer_rows, fewer_pauses, fewer_rules, fewer_moves):
+        for reduction in (fewer_rules, fewer_moves, fewer_pauses, fewer_rules, fewer_moves, fewer_rows):
             exhaust(smallest.episode, reduction, still_fails)
         return smallest
 
@@ -107,9 +112,11 @@ def fewer_moves(episode):
 
 
 def fewer_rows(episode):
-    children = tuple(row for row in episode.scene.rows if row.table == "child")
-    others = episode.scene.rows[len(children):]
-    return (episode._replace(scene=replace(episode.scene, rows=children + rows)) for rows in without_some(others))
+    """A group at a time, since most faults need one that is large."""
+    scene = episode.scene
+    groups = dict.fromkeys((row.table, row.k) for row in scene.rows if row.table != "child")
+    kept = (tuple(row for row in scene.rows if (row.table, row.k) != group) for group in groups)
+    return (episode._replace(scene=replace(scene, rows=rows)) for rows in kept)
 
 
 def fewer_pauses(episode):

@@ -2,6 +2,8 @@
 
 import time
 
+from psycopg2.extensions import TRANSACTION_STATUS_IDLE
+
 from differential.episode import Failure
 from differential.mixed import judge
 from differential.mixed.bench import PATIENCE_SECONDS, Status
@@ -244,6 +246,8 @@ class Referee:
 
     def close(self, number):
         transaction = self.open.pop(number)
+        if self.bench.lines[number].connection.get_transaction_status() != TRANSACTION_STATUS_IDLE:
+            raise Failure("left in a transaction", f"{number} needs a ROLLBACK")
         judge.check_warnings(transaction)
         self.tally["transaction", "committed" if transaction.has_landed else "not committed"] += 1
         if not transaction.others and any(rule.warns for rule in self.rules):

@@ -34,6 +34,12 @@ class Scene:
     rules: tuple
     event_triggers: tuple  # of (name, event, key of SIDE_DDL)
 
+    def __str__(self):
+        rules = (" ".join((rule.name, rule.timing, *["summarize"] * rule.summarize, *["warn"] * rule.warns))
+                 for rule in self.rules)
+        triggers = (f"{outcome} DDL at {event}" for _, event, outcome in self.event_triggers)
+        return ", ".join((self.layout, f"groups of {self.size}", self.post_test, *rules, *triggers))
+
     def new_child(self, part):
         if self.layout == "partitions":
             return f"CREATE TABLE entry_{part} PARTITION OF entry FOR VALUES IN ({part})"
