@@ -63,6 +63,8 @@ class Bench:
         self.options = " ".join(f"-c icsimp.{name}={value}" for name, value in settings.items())
         self.observer = cluster.connect(database, options=f"-c statement_timeout={PATIENCE_SECONDS}s").cursor()
         self.observer.execute(WAITS)
+        # A pause sees only the lock of a session that is in a transaction.
+        self.gates = cluster.connect(database, autocommit=False).cursor()
         self.lines = {}
 
     def line(self, number):
@@ -80,12 +82,12 @@ class Bench:
 
     def gate(self, line):
         if not line.is_gated:
-            self.observer.execute(f"SELECT pg_advisory_lock({line.pid})")
+            self.gates.execute(f"SELECT pg_advisory_lock({line.pid})")
             line.is_gated = True
 
     def release(self, line):
         if line.is_gated:
-            self.observer.execute(f"SELECT pg_advisory_unlock({line.pid})")
+            self.gates.execute(f"SELECT pg_advisory_unlock({line.pid})")
             line.is_gated = False
         if line.status is Status.PAUSED:
             line.status = Status.RUNNING
@@ -131,5 +133,6 @@ class Bench:
 
     def close(self):
         self.observer.connection.close()
+        self.gates.connection.close()
         for number in list(self.lines):
             self.hang_up(number)
