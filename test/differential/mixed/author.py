@@ -6,28 +6,28 @@ from differential.mixed.scene import KEYS, POST_TESTS
 from differential.mixed.writes import Writes
 
 WRAPPERS = {"procedure": "CALL commit_after($${}$$)", "deferred trigger": "INSERT INTO request VALUES ($${}$$)"}
+DISTURBANCES = {"maintain": 3, "maintain_totals": 3, "start_cold": 4, "renew": 3, "churn": 0.7,
+                "move_to_new_child": 4, "change_children": 4}
 
 
 class Author:
-    """view(line) gives the state that a connection sees."""
+    """view(line) gives the state that a connection sees. `only` names the disturbances to draw from, if not all."""
 
-    def __init__(self, dice, scene, view):
+    def __init__(self, dice, scene, view, only=()):
         self.dice = dice
         self.view = view
         self.writes = Writes(dice, scene)
         self.ddl = Ddl(dice, scene, self.writes)
         self.key = KEYS[0]
-        weights = {self.maintain: 3, self.maintain_totals: 3, self.start_cold: 4, self.renew: 3, self.churn: 0.7}
-        if scene.layout != "plain":
-            weights |= {self.move_to_new_child: 4, self.change_children: 4}
+        names = [name for name in only or DISTURBANCES if scene.layout != "plain" or "child" not in name]
         # A seed that dwells on a few of them reaches deeper than one that has a little of each.
-        self.disturbances = {plan: weight * dice.pick((0.1, 0.1, 1)) for plan, weight in weights.items()}
+        self.disturbances = {name: DISTURBANCES[name] * dice.pick((0.1, 0.1, 1)) for name in names} or {"write": 1}
 
     def next_round(self):
         self.key = self.dice.pick(KEYS)
 
     def disturb(self, line):
-        return self.dice.weighted(self.disturbances)(line)
+        return getattr(self, self.dice.weighted(self.disturbances))(line)
 
     def write(self, line):
         if self.dice.chance(0.45):

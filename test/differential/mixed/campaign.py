@@ -28,14 +28,15 @@ Run = namedtuple("Run", "episode script failure")
 
 
 class Campaign:
-    def __init__(self, cluster):
+    def __init__(self, cluster, only=()):
         self.cluster = cluster
+        self.only = only
         self.tally = Counter()
         self.uses_left = 0
 
     def run(self, seed):
         def play(referee):
-            Schedule(dice, Author(dice, scene, referee.view), referee).play()
+            Schedule(dice, Author(dice, scene, referee.view, self.only), referee).play()
 
         dice = Dice(str(seed))
         scene = draw_scene(dice)

@@ -136,6 +136,9 @@ class Referee:
         """Waits for all lines, and deals with what has happened to each."""
         self.bench.settle()
         busy = sorted((number for number in self.open if self.is_busy(number)), key=lambda number: number != moved)
+        for number in busy:
+            if self.bench.lines[number].status is not Status.IDLE:
+                self.note_wait(number)
         landing = [number for number in busy if self.has_just_landed(number)]
         while landing:
             # Those that the moved line has woken may have committed in any order.
@@ -146,8 +149,6 @@ class Referee:
         for number in busy:
             if self.bench.lines[number].status is Status.IDLE:
                 self.end_step(number)
-            else:
-                self.note_wait(number)
 
     def has_just_landed(self, number):
         line, transaction = self.bench.lines[number], self.open[number]
