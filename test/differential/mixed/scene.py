@@ -60,7 +60,8 @@ class Scene:
         yield from ROUTINES
         yield from (rule.declaration for rule in self.rules)
         for name, event, outcome in self.event_triggers:
-            yield f"CREATE FUNCTION {name}() RETURNS event_trigger LANGUAGE plpgsql AS $$BEGIN {SIDE_DDL[outcome]} END$$"
+            body = f"$$BEGIN {SIDE_DDL[outcome]} END$$"
+            yield f"CREATE FUNCTION {name}() RETURNS event_trigger LANGUAGE plpgsql AS {body}"
             yield (f"CREATE EVENT TRIGGER {name} ON {event} WHEN TAG IN ('CREATE TABLE', 'ALTER TABLE', 'DROP TABLE') "
                    f"EXECUTE FUNCTION {name}()")
 
