@@ -12,7 +12,7 @@ from differential.episode import Failure
 from differential.mixed.author import Author
 from differential.mixed.bench import Bench
 from differential.mixed.referee import Referee
-from differential.mixed.scene import draw_scene
+from differential.mixed.scene import scene_of
 from differential.mixed.schedule import Schedule
 from differential.mixed.steps import Role
 from differential.shrink import exhaust, with_one_varied, without_one, without_some
@@ -39,7 +39,7 @@ class Campaign:
             Schedule(dice, Author(dice, scene, referee.view, self.only), referee).play()
 
         dice = Dice(str(seed))
-        scene = draw_scene(dice)
+        scene = scene_of(seed)
         return self.stage(scene, play, self.tally)
 
     def replay(self, episode):

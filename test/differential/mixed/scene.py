@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from itertools import count
 
+from differential.dice import Dice
 from differential.mixed.rules import SHAPES, TIMINGS
 from differential.mixed.state import Row, child
 
@@ -75,7 +76,8 @@ def draw_rules(dice, size):
                       warns=all_warn or dice.chance(0.1))
 
 
-def draw_scene(dice):
+def scene_of(seed):
+    dice = Dice(f"scene {seed}")
     layout, size, ids = dice.weighted(LAYOUTS), dice.pick((2, 4, 34)), count(1)
     parts = {"partitions": (1, 2), "inheritance": (0, 1), "plain": (0,)}[layout]
     rows = [child(part) for part in parts if part]
