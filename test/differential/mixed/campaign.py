@@ -24,7 +24,7 @@ DATABASE = "mixed"
 SEEDS_PER_DATABASE = 30
 
 Episode = namedtuple("Episode", "scene moves")
-Run = namedtuple("Run", "episode script failure")
+Run = namedtuple("Run", "episode quiet_moments script failure")
 
 
 class Campaign:
@@ -75,7 +75,7 @@ class Campaign:
             self.cluster.start()
         if crashes := self.cluster.crashes(log_start):
             failure = Failure("crash", crashes[0])
-        return Run(Episode(scene, tuple(referee.moves)), referee.script, failure)
+        return Run(Episode(scene, tuple(referee.moves)), referee.quiet_moments, referee.script, failure)
 
     def make_database(self):
         with contextlib.closing(self.cluster.connect().cursor()) as admin, contextlib.closing(admin.connection):
@@ -96,9 +96,19 @@ class Campaign:
                 smallest = again
             return is_same
 
+        any(map(still_fails, endings(run)))
         for reduction in (fewer_rules, fewer_moves, fewer_pauses, fewer_rules, fewer_moves, fewer_rows):
             exhaust(smallest.episode, reduction, still_fails)
         return smallest
+
+
+def endings(run):
+    """Ever longer ones, each of which starts from the rows of its time."""
+    back = 1
+    while back < len(run.quiet_moments):
+        start, state = run.quiet_moments[-back]
+        yield Episode(replace(run.episode.scene, rows=tuple(state.rows.values())), run.episode.moves[start:])
+        back *= 2
 
 
 def fewer_rules(episode):

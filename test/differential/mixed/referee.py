@@ -26,6 +26,7 @@ class Referee:
         self.history = [State({row.id: row for row in scene.rows})]
         self.open = {}
         self.moves = []
+        self.quiet_moments = []  # of (number of moves so far, state)
         self.script = [f"-- PGOPTIONS='{bench.options}'", *(f"{sql};" for sql in scene.statements())]
 
     def view(self, number):
@@ -44,6 +45,8 @@ class Referee:
             step, pause = ROLLBACK, None
         if not self.fits(number, step):
             return
+        if not self.open:
+            self.quiet_moments.append((len(self.moves), self.history[-1]))
         self.moves.append(move)
         if step.role is Role.AUDIT:
             return self.audit()
