@@ -126,10 +126,15 @@ class Bench:
                 line.status = Status.BLOCKED if line.pid in waits else Status.RUNNING
         return not self.having(Status.RUNNING)
 
-    def stays_blocked(self, line):
-        """Warn mode does wait, for a millisecond at a time."""
-        time.sleep(0.2)
-        return line.pid in dict(self.rows("EXECUTE waits"))
+    def gets_free(self, lines, seconds):
+        """Says whether one of these blocked lines goes on by itself."""
+        deadline = time.monotonic() + seconds
+        while all(line.status is Status.BLOCKED for line in lines):
+            if time.monotonic() > deadline:
+                return False
+            self.receive(0.005)
+            self.settle()
+        return True
 
     def close(self):
         self.observer.connection.close()

@@ -1,7 +1,5 @@
 """Takes moves, follows the committed state, and holds each outcome against the judge."""
 
-import time
-
 from psycopg2.extensions import TRANSACTION_STATUS_IDLE
 
 from differential.episode import Failure
@@ -13,6 +11,8 @@ from differential.mixed.transaction import Transaction
 
 ALL_ROWS = "SELECT 'entry', * FROM entry UNION ALL SELECT 'account', * FROM account"
 RESOLUTIONS = (Role.COMMIT_PREPARED, Role.ROLLBACK_PREPARED)
+# Warn mode, and a test that wants to store a group's totals, wait for some milliseconds and then go on without.
+BRIEF_WAIT_SECONDS = 2
 
 
 class Referee:
@@ -62,13 +62,9 @@ class Referee:
 
     def await_deadlock(self):
         """All lines wait, so only the server's deadlock detector can help."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while (blocked := self.bench.having(Status.BLOCKED)) and time.monotonic() < deadline:
-            self.bench.receive(0.01)
-            self.follow(None)
-            if self.bench.having(Status.BLOCKED) != blocked:
-                return
-        raise Failure("hang", "all wait, and no deadlock is found")
+        if not self.bench.gets_free(self.bench.having(Status.BLOCKED), PATIENCE_SECONDS):
+            raise Failure("hang", "all wait, and no deadlock is found")
+        self.follow(None)
 
     def finish(self):
         while self.open:
@@ -140,18 +136,27 @@ class Referee:
         self.bench.settle()
         busy = sorted((number for number in self.open if self.is_busy(number)), key=lambda number: number != moved)
         for number in busy:
+            self.require_no_needless_wait(number)
+        for number in busy:
             if self.bench.lines[number].status is not Status.IDLE:
                 self.note_wait(number)
         landing = [number for number in busy if self.has_just_landed(number)]
         while landing:
-            # Those that the moved line has woken may have committed in any order.
-            number = landing[0] if landing[0] == moved else min(landing, key=self.would_violate)
+            # The moved line is first, unless another's wait has timed out. Those that it wakes have no known order.
+            number = min(landing, key=self.would_violate) if len(landing) > 1 else landing[0]
             self.tally["ambiguous", "order of commits"] += number != moved and len(landing) > 1
             landing.remove(number)
             self.land(number)
         for number in busy:
             if self.bench.lines[number].status is Status.IDLE:
                 self.end_step(number)
+
+    def require_no_needless_wait(self, number):
+        line = self.bench.lines[number]
+        if line.status is Status.BLOCKED and not judge.may_wait(self.open[number], self.rules):
+            if not self.bench.gets_free([line], BRIEF_WAIT_SECONDS):
+                raise Failure("needless wait", f"{number} is blocked")
+            self.tally["excused", "wait that timed out"] += 1
 
     def has_just_landed(self, number):
         line, transaction = self.bench.lines[number], self.open[number]
@@ -268,8 +273,6 @@ class Referee:
             return
         self.script.append(f"-- {number} is blocked")
         self.tally["taken", "wait"] += 1
-        if not judge.may_wait(transaction, self.rules) and self.bench.stays_blocked(line):
-            raise Failure("needless wait", f"{number} is blocked")
         # Stopped once it is visible, it cannot wake another commit, so their order stays known.
         if transaction.is_committing and transaction.pause in (None, "visible"):
             self.bench.gate(line)
