@@ -2,6 +2,7 @@
 
 from differential.mixed import steps
 from differential.mixed.ddl import TOTALS, UPKEEP, Ddl, upkeep
+from differential.mixed.rules import total
 from differential.mixed.scene import KEYS, POST_TESTS
 from differential.mixed.writes import Writes
 
@@ -19,6 +20,7 @@ class Author:
         self.writes = Writes(dice, scene)
         self.ddl = Ddl(dice, scene, self.writes)
         self.key = KEYS[0]
+        self.has_totals = any(rule.summarize for rule in scene.rules)
         names = [name for name in only or DISTURBANCES if scene.layout != "plain" or "child" not in name]
         # A seed that dwells on a few of them reaches deeper than one that has a little of each.
         self.disturbances = {name: DISTURBANCES[name] * dice.pick((0.1, 0.1, 1)) for name in names} or {"write": 1}
@@ -34,6 +36,13 @@ class Author:
             yield self.wrapped(self.step(line, self.writes.any), 0.05)
         else:
             yield from self.transaction(line, [self.writes.any] * self.dice.pick((1, 1, 1, 2, 2, 3)))
+
+    def set_stage(self, line, is_disturbed):
+        """Gives rivals something to take. After DDL, the first test of a group is the one that stores its totals."""
+        if total(self.view(line).group("entry", self.key)) < 6:
+            yield self.step(line, self.writes.deposit)
+        if is_disturbed and self.has_totals and self.dice.chance(0.3):
+            yield self.step(line, self.ddl.alter)
 
     def rivals(self, first, second):
         """Two plans whose writes may be harmless apart, and a violation together."""
@@ -109,7 +118,7 @@ class Author:
         yield upkeep(self.dice.pick(list(UPKEEP)), self.dice.pick(("entry", "entry", "account")))
 
     def maintain_totals(self, line):
-        yield upkeep(self.dice.pick(("reindex", *UPKEEP)), TOTALS)
+        yield upkeep(self.dice.pick(("reindex", "reindex", *UPKEEP)), TOTALS)
 
     def hold_snapshot(self, line):
         yield steps.begin("REPEATABLE READ", "; SELECT 1")

@@ -8,8 +8,8 @@ LINES = range(4)
 ROUNDS = 150
 ENDINGS = (Role.COMMIT, Role.PREPARE)
 # A disturbance costs as much as dozens of writes.
-DISTURBED = 0.04
-DISTURBED_AMBUSH = 0.3
+DISTURBED = 0.03
+DISTURBED_AMBUSH = 0.25
 
 
 class Schedule:
@@ -23,7 +23,8 @@ class Schedule:
     def play(self):
         for _ in range(ROUNDS):
             self.author.next_round()
-            self.dice.weighted({self.alone: 6, self.crowd: 3, self.ambush: 2})(*self.dice.shuffled(LINES))
+            play_round = self.dice.weighted({self.alone: 6, self.crowd: 3, self.ambush: 2, self.siege: 0.2})
+            play_round(*self.dice.shuffled(LINES))
             self.interleave()
             if self.dice.chance(0.2):
                 self.referee.take(Move(0, AUDIT))
@@ -39,8 +40,10 @@ class Schedule:
     def ambush(self, victim, rival, third, fourth):
         """The victim writes, its rival commits, and the others act while the victim stands inside its COMMIT."""
         dice, author = self.dice, self.author
+        is_disturbed = dice.chance(DISTURBED_AMBUSH)
+        self.run_whole(fourth, author.set_stage(fourth, is_disturbed))
         self.plans[victim], self.plans[rival] = author.rivals(victim, rival)
-        self.plans[third] = author.disturb(third) if dice.chance(DISTURBED_AMBUSH) else author.write(third)
+        self.plans[third] = author.disturb(third) if is_disturbed else author.write(third)
         self.plans[fourth] = author.hold_snapshot(fourth) if dice.chance(0.3) else author.write(fourth)
         for line in (victim, *(line for line in (third, fourth) if dice.chance(0.4))):
             self.run(line, until=ENDINGS)
@@ -49,6 +52,19 @@ class Schedule:
         self.run(victim, pausing=1)
         for line in (third, rival, fourth):
             self.run(line, pausing=0.1)
+
+    def siege(self, reader, keeper, *writers):
+        """Writers come and go while an old snapshot holds up maintenance halfway."""
+        self.run_whole(keeper, self.author.set_stage(keeper, True))
+        self.plans[reader] = self.author.hold_snapshot(reader)
+        self.run(reader, until=ENDINGS)
+        self.run_whole(keeper, self.author.disturb(keeper))
+        for line in writers:
+            self.run_whole(line, chain(*(self.author.write(line) for _ in range(3))))
+
+    def run_whole(self, line, plan):
+        self.plans[line] = plan
+        self.run(line)
 
     def some_plan(self, line):
         return self.author.disturb(line) if self.dice.chance(DISTURBED) else self.author.write(line)
