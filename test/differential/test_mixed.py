@@ -11,7 +11,7 @@ from differential.mixed.steps import LEVELS, POINTS
 from support.cluster import Cluster
 
 # Chosen so that together they cover everything. Choose again when the generator changes.
-SEEDS = ()
+SEEDS = (9, 19, 20, 21, 28, 33, 42, 44, 47, 52)
 SPARE_SEEDS = range(1000, 1100)
 
 # No rule can reject a commit that has come past its tests.
