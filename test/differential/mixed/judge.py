@@ -1,5 +1,6 @@
 """The verdicts of brute force."""
 
+import re
 from collections import namedtuple
 from itertools import combinations, pairwise, permutations
 
@@ -77,7 +78,7 @@ def check_warnings(transaction):
         raise Failure("false warning", min(false))
 
 
-def excuse_for(error, transaction):
+def excuse_for(error, transaction, layout):
     """Why an error that is no rejection may happen, or None."""
     ddl_beside = transaction.others_that_did(Role.DDL)
     if error.pgcode == "40001" and transaction.others:
@@ -89,9 +90,15 @@ def excuse_for(error, transaction):
         return None
     if transaction.did(Role.DDL, Role.UPKEEP):
         return "deadlock of DDL"
-    # DDL locks a parent before its children. Writers never meet on a row, so no other deadlock is their own.
-    names_child = any("entry_" in step.sql for step in transaction.steps)
-    return "deadlock over a child" if transaction.step.role is Role.WRITE and names_child and ddl_beside else None
+    return "deadlock over a child" if ddl_beside and locks_parent_after_child(transaction, layout) else None
+
+
+def locks_parent_after_child(transaction, layout):
+    """Even without icsimp. DDL has the other order, and writers never meet on a row, so no other deadlock is theirs."""
+    step = transaction.step
+    # The server reads a partition's bound from its parent.
+    locks_parent = re.search(r"\bentry\b", step.sql) or layout == "partitions" and "entry_" in step.sql
+    return step.role is Role.WRITE and locks_parent and any("entry_" in step.sql for step in transaction.steps)
 
 
 def may_wait(transaction, rules):

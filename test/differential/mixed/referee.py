@@ -211,7 +211,7 @@ class Referee:
                 raise Failure("false rejection", f"{rule.name} should accept the step of {number}")
             self.count(number, "REJECT", [rule], not verdicts[rule].must)
             self.tally["taken", "failing row"] += error.pgcode == "22012"
-        elif excuse := judge.excuse_for(error, transaction):
+        elif excuse := judge.excuse_for(error, transaction, self.scene.layout):
             self.tally["excused", excuse] += 1
         else:
             raise Failure(f"error {error.pgcode}", f"{number}: {error}")
