@@ -244,6 +244,7 @@ class Referee:
         if transaction.has_waited:
             self.script.append(f"-- {number} is done")
         for notice in line.connection.notices:
+            self.script.append(f"-- {number} gets {notice.splitlines()[0]}")
             transaction.warnings.update(rule.name for rule in self.rules if is_warning_of(rule, notice))
         if step.role in (Role.UPKEEP, Role.UNDO) and not line.error:
             self.tally["taken", step.features[0]] += 1
