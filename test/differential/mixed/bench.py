@@ -53,7 +53,7 @@ class Line:
             if self.connection.closed or not error.pgcode:
                 raise Failure("lost connection", str(error)) from error
             self.error = error
-        self.connection.poll()  # psycopg2 hands over the notices that follow a first result only now.
+        self.connection.poll()  # psycopg2 hands over the notices that come after several results only now.
         self.status = Status.IDLE
 
 
