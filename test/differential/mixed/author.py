@@ -115,7 +115,9 @@ class Author:
         yield self.wrapped(self.step(line, self.dice.pick((self.writes.copy, self.writes.any))), 0.7)
 
     def maintain(self, line):
-        yield upkeep(self.dice.pick(list(UPKEEP)), self.dice.pick(("entry", "entry", "account")))
+        kind, table = self.dice.pick(list(UPKEEP)), self.dice.pick(("entry", "entry", "account"))
+        # REINDEX of a partitioned table locks all its partitions, and so deadlocks with writers even without icsimp.
+        yield upkeep(kind, "entry_1" if self.ddl.is_partitioned and (kind, table) == ("reindex", "entry") else table)
 
     def maintain_totals(self, line):
         yield upkeep(self.dice.pick(("reindex", "reindex", *UPKEEP)), TOTALS)

@@ -13,7 +13,9 @@ POST_TESTS = {"auto": 3, "simplified": 4, "full": 1}
 COLUMNS = "id int, k int, v int, part int"
 
 ROUTINES = (
-    "CREATE PROCEDURE commit_after(write text) LANGUAGE plpgsql AS 'BEGIN EXECUTE write; COMMIT; END'",
+    # A pause in the empty transaction that follows would be taken for one in the first.
+    "CREATE PROCEDURE commit_after(write text) LANGUAGE plpgsql AS "
+    "'BEGIN EXECUTE write; COMMIT; SET LOCAL icsimp.pause_at = never; END'",
     "CREATE TABLE request (write text)",
     "CREATE FUNCTION serve() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN EXECUTE NEW.write; RETURN NULL; END'",
     "CREATE CONSTRAINT TRIGGER serve AFTER INSERT ON request INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION serve()")
