@@ -10,7 +10,7 @@ from psycopg2.extensions import POLL_OK, POLL_READ
 from differential.episode import Failure
 
 # 'verify' also compares each direct probe with the executor.
-DIRECT_PROBES = "on"
+DIRECT_PROBES = "verify"
 # Only turns a hang into a failure.
 PATIENCE_SECONDS = 20
 WAITS = """PREPARE waits AS SELECT pid, wait_event FROM pg_stat_get_activity(NULL)
