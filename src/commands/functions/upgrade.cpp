@@ -44,7 +44,7 @@ ICSIMP_FUNCTION(icsimp_upgrade_to_1_2) {
     } else if (!catalog::owns_tables(rule->owner, *rule)) {
       warn(view, "has an owner who could not declare it", "It is still enforced. Give its view to the tables' owner.");
     } else if (!catalog::unsafe_tables(*rule).empty()) {
-      warn(view, "reads an unlogged table, so a crash can violate it", "It is still enforced. Make the table logged.");
+      warn(view, "relies on unlogged rows, so a crash can violate it", "It is still enforced. Make the table logged.");
     }
   }
   PG_RETURN_VOID();

@@ -17,7 +17,8 @@ enum PausePoint : int {
 
 inline int pause_point = never;  // icsimp.pause_at
 
-// Waits while another session holds the advisory lock whose number is this session's process id.
+// Waits while another session holds the advisory lock whose number is this session's process id. That session must
+// be inside a transaction.
 void wait_for_release();
 
 inline void pause_at(PausePoint point) {
