@@ -123,6 +123,7 @@ void Reader::check_volatility(Node* scalar, logic::Node& node) {
   const Volatility volatility = volatility_of(scalar);
   calls_user_code_ = calls_user_code_ || volatility.calls_user_code;
   reads_settings_ = reads_settings_ || volatility.reads_settings;
+  reads_session_ = reads_session_ || (volatility.instability && !volatility.instability->remedy.empty());
   node.may_be_redefined = volatility.may_be_redefined;
   node.instability = volatility.instability;
   if (!volatility.is_volatile) return;

@@ -50,6 +50,7 @@ class Reader {
   [[nodiscard]] const std::set<std::pair<Oid, AttrNumber>>& virtual_columns() const { return virtual_columns_; }
   [[nodiscard]] bool reads_whole_rows() const { return reads_whole_rows_; }
   [[nodiscard]] bool calls_user_code() const { return calls_user_code_; }
+  [[nodiscard]] bool reads_session() const { return reads_session_; }
   [[nodiscard]] bool reads_settings() const { return reads_settings_; }
   // Whether a dump of the query itself, outside its views, would restore with other operators.
   [[nodiscard]] bool depends_on_search_path() const { return depends_on_search_path_; }
@@ -126,6 +127,7 @@ class Reader {
   std::size_t nodes_read_ = 0;
   bool reads_whole_rows_ = false;
   bool calls_user_code_ = false;
+  bool reads_session_ = false;
   bool reads_settings_ = false;
   bool depends_on_search_path_ = false;
 };

@@ -2,7 +2,7 @@
 
 import pytest
 
-from production.schemas import ACCOUNTS, HAS_PARENT, ONE_EMAIL, declare_accounts, declare_family
+from production.schemas import ACCOUNTS, FAMILY, HAS_PARENT, ONE_EMAIL, declare_accounts, declare_family
 from production.session import NOT_ALLOWED
 
 SECRET = "s3cret"
@@ -212,12 +212,19 @@ def test_rule_follows_its_tables_to_a_new_owner(admin, keeper, clerk, session, h
     session("successor").accepts("SELECT icsimp.drop_constraint('has_parent')")
 
 
-def test_writes_fail_while_the_owner_cannot_read_a_table(admin, keeper):
+def test_rule_stays_when_one_table_has_a_new_owner(admin, keeper):
     declare_family(keeper)
     keeper.accepts("INSERT INTO child VALUES (2, 2)")
     admin.run("ALTER TABLE parent OWNER TO successor")
-    keeper.fails("INSERT INTO child VALUES (3, 2)", NOT_ALLOWED)
-    admin.run("GRANT SELECT ON parent TO keeper")
+    keeper.accepts("INSERT INTO child VALUES (3, 2)")
+    assert keeper.rejects("INSERT INTO child VALUES (4, 7)").diag.message_detail is None
+
+
+def test_rule_with_a_function_cannot_lose_a_table_that_its_owner_may_not_read(admin, keeper):
+    keeper.run(FAMILY + "CREATE FUNCTION same(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN $1; END'")
+    keeper.declare("has_parent", HAS_PARENT.replace("p.id", "same(p.id)"))
+    admin.fails("ALTER TABLE parent OWNER TO successor", NOT_ALLOWED)
+    admin.run("ALTER TABLE parent OWNER TO successor; GRANT SELECT ON parent TO keeper")
     keeper.accepts("INSERT INTO child VALUES (3, 2)")
     keeper.rejects("INSERT INTO child VALUES (4, 7)")
 

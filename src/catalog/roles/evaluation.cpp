@@ -46,10 +46,22 @@ void evaluate_table_for_caller(Oid table, const Rule* rule, const std::function<
   read_as_caller({.authors = context::authors_of_table(table), .settings = context::FixedSettings(settings)}, action);
 }
 
-void evaluate_as_caller(const Rule& rule, const std::function<void()>& action) {
+void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std::function<void()>& action) {
+  const auto has_callers_rights = [](Oid role) { return pg::call(has_privs_of_role, role, caller()); };
+  const bool runs_as_writer = rule.transition && rule.transition->depends_on_session;
+  std::set<Oid> authors = rule.context.authors.invited;
+  if (rule.context.authors.runner != rule.owner) authors.insert(rule.context.authors.runner);
+  if (!runs_as_writer && (rule.context.authors.has_foreign_text || !std::ranges::all_of(authors, has_callers_rights))) {
+    if (suit_any_role) return evaluate_for_caller(rule, action);
+    throw UserError(sqlstate::feature_not_supported,
+                    "constraint \"" + rule.name +
+                        "\" calls another role's function, so a change to be tested under it " +
+                        "cannot call a function of a user's, or depend on the session, for each row",
+                    "Give a constant in its place.");
+  }
   context::Context own = rule.context;
   own.authors = {caller()};
-  own.is_fenced = false;
+  own.is_fenced = suit_any_role && !runs_as_writer;
   read_as_caller(std::move(own), action);
 }
 

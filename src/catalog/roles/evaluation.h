@@ -15,9 +15,9 @@ void evaluate_for_caller(const Rule& rule, const std::function<void()>& action);
 // The same for a query of ours over one table and its relatives. It takes the search path of a `rule` on that table.
 void evaluate_table_for_caller(Oid table, const Rule* rule, const std::function<void()>& action);
 
-// For a query that has the caller's own expressions in it. The rule's code then runs as a trigger's would: as the
-// caller.
-void evaluate_as_caller(const Rule& rule, const std::function<void()>& action);
+// The same for a query that also has expressions of the caller's. It runs as the caller if that lends the rule's code
+// nothing. Otherwise it fails unless those expressions `suit_any_role`.
+void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std::function<void()>& action);
 
 void refuse_write_by_rule();
 

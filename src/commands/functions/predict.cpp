@@ -39,7 +39,7 @@ void for_each_affected(const ChangeText& text, const Actions& actions) {
     TableWrites writes = text.read(*rule);
     const logic::Change change = rule->transition ? logic::Change() : writes.result();
     const std::vector<Rejected> rejected = rule->transition ? writes.rejected_changes() : std::vector<Rejected>();
-    catalog::evaluate_as_caller(*rule, [&] {
+    catalog::evaluate_change_for_caller(*rule, writes.suit_any_role(), [&] {
       if (!rule->transition) actions.on_change(*rule, change);
       for (const Rejected& rows : rejected) actions.on_rows(*rule, rows);
     });

@@ -25,6 +25,8 @@ class TableWrites {
   [[nodiscard]] logic::Change result();
   // For a rule about changes: the rows of each statement that it would reject.
   [[nodiscard]] std::vector<Rejected> rejected_changes();
+  // Whether what is left of the statements' expressions would mean the same, and lend nothing, under another role.
+  [[nodiscard]] bool suit_any_role() const { return !reader_.calls_user_code() && !reader_.reads_session(); }
 
  private:
   using Values = std::map<std::string, logic::Expr>;  // by quoted column name

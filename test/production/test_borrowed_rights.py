@@ -1,0 +1,147 @@
+"""No role's code runs with another's rights, and only a rule's owner changes it."""
+
+import re
+
+import pytest
+
+from production.schemas import HAS_PARENT, declare_family
+from production.session import NOT_ALLOWED, NOT_SUPPORTED
+
+TELL = """CREATE FUNCTION {}(int) RETURNS int LANGUAGE plpgsql IMMUTABLE AS
+          $$BEGIN RAISE WARNING 'runs as %', current_user; RETURN $1; END$$"""
+
+
+def roles_that_ran(session):
+    found = set(re.findall(r"runs as (\w+)", " ".join(session.connection.notices)))
+    session.connection.notices.clear()
+    return found
+
+
+@pytest.mark.parametrize("attachment", [
+    "CREATE INDEX ON item ((price + tell(0)))",
+    "CREATE INDEX ON item (price) WHERE price > tell(0)",
+    "CREATE STATISTICS s ON (price + tell(0)) FROM item",
+])
+def test_code_on_a_table_does_not_run_as_the_superuser_who_declared(admin, keeper, session, attachment, timing):
+    keeper.run("CREATE TABLE item (price int); INSERT INTO item VALUES (1);" + TELL.format("tell"))
+    admin.declare("one_price", "SELECT price FROM item GROUP BY price HAVING count(*) > 1", timing)
+    keeper.run(attachment)
+    writer = session("keeper")
+    writer.accepts("INSERT INTO item VALUES (2)")
+    writer.rejects("INSERT INTO item VALUES (1)")
+    assert roles_that_ran(writer) <= {"keeper"}
+
+
+@pytest.mark.parametrize("call", [
+    "report()", "measure()", "offenders()", "distance()", "repairs()", "repair_script()", "missing_indexes()",
+    "pretest('INSERT INTO item VALUES (1, -2)')", "answers('SELECT id FROM item')",
+])
+def test_survey_runs_a_rules_functions_as_its_owner(admin, keeper, call):
+    keeper.run("CREATE TABLE item (id int PRIMARY KEY, price int); INSERT INTO item VALUES (0, -1);" +
+               TELL.format("tell"))
+    keeper.declare("priced", "SELECT id FROM item WHERE tell(price) < tell(0)")
+    admin.accepts(f"SELECT icsimp.{call}")
+    assert roles_that_ran(admin) <= {"keeper"}
+
+
+@pytest.mark.parametrize("condition", ["desk.tell(id) = 1", "id = length(current_user)"])
+def test_callers_expression_does_not_run_as_the_rules_owner(keeper, clerk, condition):
+    keeper.run("CREATE TABLE item (id int, price int); INSERT INTO item VALUES (1, 1); GRANT SELECT ON item TO clerk;" +
+               TELL.format("tell"))
+    keeper.declare("priced", "SELECT id FROM item WHERE tell(price) < 0")
+    clerk.run(TELL.format("desk.tell"))
+    clerk.fails(f"SELECT icsimp.pretest('UPDATE item SET price = -1 WHERE {condition}')", NOT_SUPPORTED)
+    assert not roles_that_ran(clerk)
+    assert clerk.value("SELECT count(*) FROM icsimp.pretest('UPDATE item SET price = -1 WHERE id = 1')") == 1
+    assert roles_that_ran(clerk) == {"keeper"}
+
+
+def test_function_of_a_lesser_role_runs_as_that_role(admin, keeper, timing):
+    keeper.run("CREATE TABLE item (price int);" + TELL.format("tell"))
+    admin.declare("priced", "SELECT 1 FROM item WHERE tell(price) < 0", timing)
+    admin.rejects("INSERT INTO item VALUES (-1)")
+    assert admin.value("SELECT count(*) FROM icsimp.pretest('INSERT INTO item VALUES (-1)')") == 1
+    assert roles_that_ran(admin) == {"keeper"}
+
+
+def test_functions_of_two_lesser_roles_are_refused(admin, keeper, clerk):
+    keeper.run("CREATE TABLE item (price int);" + TELL.format("tell"))
+    clerk.run(TELL.format("desk.tell"))
+    admin.fails("SELECT icsimp.add_constraint('priced', 'SELECT 1 FROM item WHERE tell(price) < desk.tell(0)')",
+                NOT_ALLOWED)
+    assert not roles_that_ran(admin)
+
+
+def test_writers_type_does_not_reach_a_rules_variable(keeper, clerk, timing):
+    keeper.run("""CREATE TABLE item (code text); GRANT INSERT ON item TO clerk;
+                  CREATE FUNCTION blank(text) RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS
+                      $$DECLARE trimmed text := trim($1); BEGIN RETURN trimmed = ''; END$$""")
+    keeper.declare("coded", "SELECT 1 FROM item WHERE blank(code)", timing)
+    clerk.run(TELL.format("desk.tell") + """;
+              CREATE DOMAIN pg_temp.text AS pg_catalog.text CHECK (desk.tell(length(VALUE)) >= 0);
+              SELECT blank('x')""")
+    assert clerk.attempt("INSERT INTO item VALUES (' ')")
+    assert roles_that_ran(clerk) == {"clerk"}
+
+
+@pytest.mark.parametrize("change", [
+    "CREATE OR REPLACE TRIGGER {trigger} AFTER INSERT ON child FOR EACH ROW EXECUTE FUNCTION desk.nothing()",
+    "CREATE TRIGGER a BEFORE INSERT ON has_parent EXECUTE FUNCTION "
+    "icsimp.declaration('2', 'statement', 'query', 'pg_temp', '', 'on_violation', 'warn')",
+    "CREATE TRIGGER a AFTER INSERT ON parent FOR EACH ROW WHEN (icsimp.written('has_parent')) "
+    "EXECUTE FUNCTION icsimp.after_row()",
+])
+def test_trigger_privilege_changes_no_rule(keeper, clerk, change):
+    declare_family(keeper)
+    keeper.run("GRANT ALL ON ALL TABLES IN SCHEMA public TO clerk")
+    clerk.run("CREATE FUNCTION desk.nothing() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END'")
+    trigger = keeper.value("""SELECT quote_ident(tgname) FROM pg_trigger
+                              WHERE tgrelid = 'child'::regclass AND tgfoid = 'icsimp.after_row'::regproc""")
+    clerk.fails(change.format(trigger=trigger), NOT_ALLOWED)
+    clerk.rejects("INSERT INTO child VALUES (2, 7)")
+
+
+def test_owner_of_the_tables_cannot_suspend_a_superusers_rule(admin, keeper):
+    keeper.run("CREATE TABLE item (price int); CREATE VIEW cheap AS SELECT price FROM item WHERE price < 0")
+    admin.declare("priced", "SELECT * FROM cheap")
+    keeper.fails("ALTER TABLE item DISABLE TRIGGER USER", NOT_ALLOWED)
+    keeper.fails("CREATE OR REPLACE VIEW cheap AS SELECT price FROM item WHERE price < -9", NOT_ALLOWED)
+    keeper.rejects("INSERT INTO item VALUES (-1)")
+
+
+def test_view_that_an_outsider_marks_is_no_rule(keeper, clerk):
+    declare_family(keeper)
+    keeper.run("GRANT SELECT ON child TO clerk")
+    clerk.run("CREATE VIEW desk.everyone AS SELECT id FROM child WHERE id > 0")
+    clerk.attempt("""CREATE TRIGGER a BEFORE INSERT ON desk.everyone
+                     EXECUTE FUNCTION icsimp.declaration('2', 'statement', 'query', 'pg_temp', '')""")
+    assert keeper.rows("SELECT name::text FROM icsimp.constraints") == [("has_parent",)]
+    keeper.run(keeper.value("SELECT icsimp.repair_script(method => 'delete')"))
+    assert keeper.rows("SELECT id FROM child") == [(1,)]
+
+
+def test_view_takes_no_default_privilege_that_its_tables_lack(keeper, clerk):
+    declare_family(keeper)
+    keeper.run("ALTER DEFAULT PRIVILEGES GRANT SELECT ON TABLES TO clerk")
+    keeper.declare("again", HAS_PARENT)
+    clerk.fails("TABLE again", NOT_ALLOWED)
+    keeper.run("GRANT SELECT ON again TO clerk")
+    assert clerk.rows("TABLE again") == [(9, 99)]
+
+
+@pytest.mark.parametrize("sqlstate", ["55000", "40001", "53200", "57014", "42501", "XX001"])
+def test_no_sqlstate_carries_a_value_to_a_writer(keeper, clerk, sqlstate):
+    keeper.run(f"""CREATE TABLE note (id int, body text); INSERT INTO note VALUES (1, 's3cret');
+                   CREATE TABLE mention (note int); GRANT INSERT ON mention TO clerk;
+                   CREATE FUNCTION bad(text) RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS
+                       $$BEGIN RAISE NOTICE '%', $1; RAISE '%', $1 USING ERRCODE = '{sqlstate}', HINT = $1; END$$""")
+    keeper.declare("polite", "SELECT 1 FROM mention m JOIN note n ON n.id = m.note WHERE bad(n.body)")
+    error = clerk.attempt("INSERT INTO mention VALUES (1)")
+    assert error and "s3cret" not in f"{error} {clerk.connection.notices}"
+
+
+def test_dropped_column_is_in_no_image(keeper):
+    keeper.run("CREATE TABLE person (id int, password text); INSERT INTO person VALUES (1, 's3cret');"
+               "ALTER TABLE person DROP password")
+    for value in ("p", "ARRAY[p]", "ROW(p)"):
+        assert b"s3cret" not in bytes(keeper.value(f"SELECT icsimp.image({value}) FROM person p"))
