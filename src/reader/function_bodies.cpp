@@ -5,6 +5,7 @@
 #include "pg/settings.h"
 #include "pg/sql.h"
 #include "pg/subtransaction.h"
+#include "reader/nodes/volatility.h"
 #include "syntax/function_body.h"
 
 extern "C" {
@@ -37,13 +38,6 @@ struct Mentions {
   List* domains = NIL;  // that something is cast to
   Node* current = nullptr;
 };
-
-// The built-in functions that run a query, or read a table, that their argument names.
-bool runs_given_query(Oid function) {
-  if (function >= FirstNormalObjectId) return false;
-  const char* name = get_func_name(function);
-  return name && (strstr(name, "_to_xml") || strcmp(name, "ts_stat") == 0 || function == F_TS_REWRITE_TSQUERY_TEXT);
-}
 
 bool note_call(Oid function, void* context) {
   auto* mentions = static_cast<Mentions*>(context);

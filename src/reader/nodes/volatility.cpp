@@ -86,6 +86,7 @@ bool note_function(Oid function, void* context) {
 
   const bool is_users = function >= FirstNormalObjectId;
   if (is_users && language != ClanguageId && language != INTERNALlanguageId) findings->calls_user_code = true;
+  if (runs_given_query(function)) findings->calls_user_code = true;
   if (volatility == PROVOLATILE_VOLATILE) findings->note(Dependence::anything, function);
   if (volatility == PROVOLATILE_STABLE)
     findings->note(is_users ? Dependence::unknown : of_built_in(function, get_func_name(function)), function);
@@ -144,6 +145,12 @@ std::string describe(Node* culprit, Oid function) {
 }
 
 }  // namespace
+
+bool runs_given_query(Oid function) {
+  if (function >= FirstNormalObjectId) return false;
+  const char* name = get_func_name(function);
+  return name && (strstr(name, "_to_xml") || strcmp(name, "ts_stat") == 0 || function == F_TS_REWRITE_TSQUERY_TEXT);
+}
 
 std::optional<std::size_t> offset_of(int location) {
   return location < 0 ? std::nullopt : std::optional(static_cast<std::size_t>(location));

@@ -17,6 +17,9 @@ struct Volatility {
 // Of a scalar expression without subqueries.
 Volatility volatility_of(Node* expr);
 
+// The built-in functions that run a query, or read a table, that their argument names.
+bool runs_given_query(Oid function);
+
 std::optional<std::size_t> offset_of(int location);
 
 }  // namespace icsimp::reader
