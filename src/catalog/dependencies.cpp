@@ -1,6 +1,7 @@
 #include "catalog/dependencies.h"
 
 #include "catalog/declaration.h"
+#include "context/authors.h"
 #include "pg/catalog.h"
 
 extern "C" {
@@ -118,6 +119,21 @@ bool calls_any_function(Oid view) {
              return dependency.refclassid == ProcedureRelationId || dependency.refclassid == OperatorRelationId;
            });
   });
+}
+
+std::set<Oid> owners_of_calls(Oid view) {
+  std::set<Oid> owners;
+  for (const auto& dependency : used_by(view)) {
+    const bool is_operator = dependency.refclassid == OperatorRelationId;
+    if (is_operator) {
+      HeapTuple row = call([&] { return SearchSysCacheCopy1(OPEROID, ObjectIdGetDatum(dependency.refobjid)); });
+      owners.insert(pg::form_of<FormData_pg_operator>(row).oprowner);
+    }
+    if (is_operator || dependency.refclassid == ProcedureRelationId)
+      owners.insert(
+          context::owner_of_function(is_operator ? call(get_opcode, dependency.refobjid) : dependency.refobjid));
+  }
+  return owners;
 }
 
 std::optional<std::string> user_of_columns(Oid view) {

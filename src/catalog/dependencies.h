@@ -29,6 +29,9 @@ std::set<Oid> relations_read_by(Oid view);
 // Whether it, or a view that it reads, calls a function or operator that is not built in.
 bool calls_any_function(Oid view);
 
+// The owners of the functions and operators that its own query names.
+std::set<Oid> owners_of_calls(Oid view);
+
 // Something that relies on the view's columns, as the server would describe it.
 std::optional<std::string> user_of_columns(Oid view);
 

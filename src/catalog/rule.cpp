@@ -179,6 +179,16 @@ Rule rule_of_query(Query* query, Declaration declaration, Oid owner, Lifetime li
   if (is_unstable) rule.context.settings = context::FixedSettings(settings);
   rule.context.hides_custom_settings &= rule.calls_user_code;
   rule.depends_on_settings |= is_unstable;
+  const context::Authors& authors = rule.context.authors;
+  rule.context.is_built_in = !rule.depends_on_settings && !rule.calls_user_code && !authors.names_functions &&
+                             authors.invited.empty() && authors.attached.empty();
+  if (rule.runs_as_writer() && (authors.has_foreign_text ||
+                                (authors.runner != owner && !pg::owns(authors.runner, rule.transition->table->id)))) {
+    throw UserError(
+        sqlstate::insufficient_privilege,
+        "a rule that asks who writes cannot use a view, domain or function of a role that does not own its table",
+        "That role's code would run with each writer's rights. Give it to the rule's owner.");
+  }
   watch_tables(rule);
   watch_failures(rule);
   watch_totals(rule);

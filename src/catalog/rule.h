@@ -47,7 +47,7 @@ struct Rule {
   // What roles/disclosure has found out. A rule is compiled again whenever an answer may have changed.
   mutable struct {
     std::optional<bool> reads_in_functions;
-    std::map<std::tuple<Oid, Oid, bool>, bool> may_see;
+    std::map<std::tuple<Oid, Oid, bool, std::size_t>, bool> may_see;
   } known;
 
   [[nodiscard]] bool is_stand_in(const logic::TablePtr& table) const {
@@ -57,6 +57,7 @@ struct Rule {
     return is_stand_in(table) ? *transition->table : *table;
   }
   [[nodiscard]] bool only_warns() const { return declaration.only_warns; }
+  [[nodiscard]] bool runs_as_writer() const { return transition && transition->depends_on_session; }
   [[nodiscard]] bool has_pre_tests() const { return declaration.timing == Timing::row && !transition; }
   [[nodiscard]] std::size_t position_of(const logic::TablePtr& table) const;
 };

@@ -392,7 +392,7 @@ void install_triggers(const Rule& rule, bool switch_on) {
   begin_epoch(rule.view);
   call(CommandCounterIncrement);
   // The caller's rights were checked on the tables that the rule names. Their children may have other owners.
-  pg::as_role(BOOTSTRAP_SUPERUSERID, [&] {
+  context::as_superuser_on(rule.members, [&] {
     pg::with_plain_syntax([&] {
       for (const WantedTrigger& trigger : merged(missing)) pg::create_trigger(creation_sql(rule, trigger));
     });

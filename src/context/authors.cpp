@@ -80,6 +80,13 @@ std::set<Oid> functions_attached_to(Oid catalog, Oid object) {
   return functions;
 }
 
+bool has_check(Oid domain) {
+  bool found = false;
+  pg::scan_catalog(ConstraintRelationId, ConstraintTypidIndexId, {{Anum_pg_constraint_contypid, domain}},
+                   [&](HeapTuple, TupleDesc) { found = true; });
+  return found;
+}
+
 class Census {
  public:
   explicit Census(Oid owner) : owner_(owner) {}
@@ -109,9 +116,15 @@ class Census {
   void add_family(Oid table) {
     for (const Oid member : pg::family_of(table, NoLock)) {
       const Oid owner = pg::owner_of(member);
-      if (member == table || owner != pg::owner_of(table) || is_subordinate(owner))
-        add_attached(RelationRelationId, member, owner);
+      if (member == table || owner != pg::owner_of(table) || !call(has_privs_of_role, owner, owner_)) add_table(member);
     }
+  }
+
+  void add_table(Oid table) {
+    const Oid owner = pg::owner_of(table);
+    table_owners_.insert(owner);
+    for (const Oid function : functions_attached_to(RelationRelationId, table))
+      attached_.push_back({function, owner, table});
   }
 
   void add_type(Oid type) {
@@ -119,10 +132,11 @@ class Census {
     call(check_stack_depth);
     const auto& row =
         pg::form_of<FormData_pg_type>(call([&] { return SearchSysCacheCopy1(TYPEOID, ObjectIdGetDatum(type)); }));
-    if (row.typtype == TYPTYPE_DOMAIN) {
+    if (row.typtype == TYPTYPE_DOMAIN && has_check(type)) {
       authors_.push_back(row.typowner);
       domain_writers_.insert(row.typowner);
-      add_attached(TypeRelationId, type, row.typowner);
+      for (const Oid function : functions_attached_to(TypeRelationId, type))
+        attached_.push_back({function, row.typowner});
     }
     for (const Oid part :
          {row.typbasetype, row.typelem, call(get_range_subtype, type), call(get_multirange_range, type)})
@@ -136,8 +150,19 @@ class Census {
     Authors found{runner()};
     const auto is_trusted = [&](Oid role) { return call(has_privs_of_role, role, found.runner); };
     for (const Call& each : attached_) {
-      if (is_trusted(each.by)) found.invited.insert(owner_of_function(each.function));
+      const Oid author = owner_of_function(each.function);
+      found.names_functions |= !OidIsValid(each.table);
+      if (is_trusted(each.by)) {
+        found.invited.insert(author);
+      } else if (!is_trusted(author)) {
+        found.attached.emplace(each.function, each.by);
+        if (OidIsValid(each.table)) found.tables_with_foreign_code.push_back(each.table);
+      }
     }
+    std::vector<Oid>& tables = found.tables_with_foreign_code;
+    tables.erase(std::unique(tables.begin(), tables.end()), tables.end());
+    found.names_functions |= !named_.empty();
+    found.has_foreign_table = !std::ranges::all_of(table_owners_, is_trusted);
     // A subordinate can replace its function at any time, and the owner's consent must not lend it another's rights.
     for (const Call& each : named_) {
       const Oid author = owner_of_function(each.function);
@@ -154,6 +179,7 @@ class Census {
   struct Call {
     Oid function;
     Oid by;
+    Oid table = InvalidOid;
   };
 
   [[noreturn]] static void refuse(Oid function, Oid runner) {
@@ -176,17 +202,11 @@ class Census {
     return least;
   }
 
-  void add_attached(Oid catalog, Oid object, Oid owner) {
-    for (const Oid function : functions_attached_to(catalog, object)) {
-      attached_.push_back({function, owner});
-      authors_.push_back(owner);
-    }
-  }
-
   Oid owner_;
   std::vector<Oid> authors_;
   std::vector<Call> named_;
   std::vector<Call> attached_;
+  std::set<Oid> table_owners_;
   std::set<Oid> view_writers_;
   std::set<Oid> domain_writers_;
   std::set<Oid> relations_;
@@ -205,6 +225,14 @@ Authors authors_of_table(Oid table) {
   Census census(pg::owner_of(table));
   census.add_family(table);
   census.add_type(call(get_rel_type_id, table));
+  return census.result();
+}
+
+Authors authors_of_keys(const std::vector<Oid>& tables, Oid owner) {
+  Census census(owner);
+  for (const Oid table : tables) {
+    if (call(get_rel_relkind, table) == RELKIND_PARTITIONED_TABLE) census.add_table(table);
+  }
   return census.result();
 }
 

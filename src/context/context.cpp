@@ -1,8 +1,13 @@
 #include "context/context.h"
 
-#include "context/fence.h"
 #include "context/variable_types.h"
+#include "pg/catalog.h"
 #include "pg/nodes.h"
+
+extern "C" {
+#include <catalog/pg_authid.h>
+#include <utils/partcache.h>
+}
 
 namespace icsimp::context {
 namespace {
@@ -26,6 +31,25 @@ void as_fenced(Oid role, bool passes_own_policies, const std::function<void()>& 
   pg::as_role(role, action, passes_own_policies);
 }
 
+// The server keeps these for the session. Behind the fence they would not be inlined, and so match no query.
+void load_expressions(const std::vector<Oid>& tables) {
+  const Fence none(nullptr);
+  for (const Oid id : tables) {
+    if (!call(ConditionalLockRelationOid, id, AccessShareLock) || !OidIsValid(pg::owner_of(id))) continue;
+    const pg::OpenRelation table(id, NoLock);
+    pg::as_role(table->rd_rel->relowner, [&] {
+      call(RelationGetPartitionKey, table.get());
+      for (const Oid index_id : pg::oids(call(RelationGetIndexList, table.get()))) {
+        if (!call(ConditionalLockRelationOid, index_id, AccessShareLock) || !OidIsValid(pg::owner_of(index_id)))
+          continue;
+        const pg::OpenRelation index(index_id, NoLock);
+        if (index->rd_indexprs == NIL) call(RelationGetIndexExpressions, index.get());
+        if (index->rd_indpred == NIL) call(RelationGetIndexPredicate, index.get());
+      }
+    });
+  }
+}
+
 }  // namespace
 
 void enter(const Context& context, const std::function<void()>& action) {
@@ -39,10 +63,23 @@ void enter(const Context& context, const std::function<void()>& action) {
   pg::Settings settings = context.settings.deviations();
   if (context.hides_custom_settings)
     std::ranges::copy(FixedSettings::custom_deviations(), std::back_inserter(settings));
-  const Fence fence(context.is_fenced ? &context.authors : nullptr);
+  const char* late_path = nullptr;
+  std::erase_if(settings, [&](const auto& setting) {
+    if (!context.is_built_in || !context.is_fenced || strcmp(setting.first, "search_path") != 0) return false;
+    late_path = setting.second;
+    return true;
+  });
   const VariableTypeCheck variables;
   // As the caller, whose rights decide whether a setting that is defined later takes its placeholder's value.
-  pg::with_settings(settings, [&] { pg::as_role(context.authors.runner, action, context.passes_own_policies); });
+  pg::with_settings(settings, [&] {
+    load_expressions(context.authors.tables_with_foreign_code);
+    const Fence fence(context.is_fenced ? &context.authors : nullptr, context.uses.get(), late_path);
+    const auto run = [&] {
+      if (context.is_fenced && context.authors.names_functions) forget_unfenced_plans(context.authors);
+      action();
+    };
+    pg::as_role(context.authors.runner, run, context.passes_own_policies);
+  });
   if (lacks_snapshot) call(PopActiveSnapshot);
 }
 
@@ -58,6 +95,22 @@ Query* analyse_as_reader(const std::function<Query*()>& analyse) {
   }
   call(check_as, pg::as_node(query), &present->reader);
   return query;
+}
+
+void as_writer(Oid writer, const std::function<void()>& action) {
+  Authors authors = present->authors;
+  authors.invited.insert(std::exchange(authors.runner, writer));
+  authors.known = {};
+  const Fence fence(&authors, present->uses.get());
+  pg::as_role(writer, action);
+}
+
+void as_superuser_on(const std::vector<Oid>& tables, const std::function<void()>& action) {
+  Authors authors = authors_of_keys(tables, BOOTSTRAP_SUPERUSERID);
+  authors.has_foreign_text = true;
+  load_expressions(authors.tables_with_foreign_code);
+  const Fence fence(&authors);
+  pg::as_role(BOOTSTRAP_SUPERUSERID, action);
 }
 
 void without_foreign_code(Oid role, const std::function<void()>& action) { as_fenced(role, true, action); }

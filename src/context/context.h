@@ -1,6 +1,6 @@
 #pragma once
 
-#include "context/authors.h"
+#include "context/fence.h"
 #include "context/fixed_settings.h"
 
 // The role, restrictions and settings under which anything is planned or run for a rule.
@@ -13,7 +13,11 @@ struct Context {
   bool passes_own_policies = true;  // as a foreign key's check does, even under FORCE ROW LEVEL SECURITY
   bool is_fenced = true;
   bool hides_custom_settings = true;
+  // Where all code is built in, the search path is set only if the fence meets other code after all. That saves a sixth
+  // of a small write's time.
+  bool is_built_in = false;
   FixedSettings settings{};
+  std::shared_ptr<Uses> uses = std::make_shared<Uses>();
 };
 
 // Runs `action` as the runner, in a restricted operation, behind the fence and under the fixed settings.
@@ -24,6 +28,13 @@ bool is_inside();
 
 // For parse analysis and rewriting, which give the query. Outside a context it only calls `analyse`.
 Query* analyse_as_reader(const std::function<Query*()>& analyse);
+
+// Inside a context, for a condition that asks who writes. The runner's functions then run as the writer, as a trigger's
+// would.
+void as_writer(Oid writer, const std::function<void()>& action);
+
+// For work on these tables that needs a superuser. Their own code, such as a partition key's, runs as their owners.
+void as_superuser_on(const std::vector<Oid>& tables, const std::function<void()>& action);
 
 // For other work that needs the rights of `role` and should run nobody's code, such as storing a view's query.
 void without_foreign_code(Oid role, const std::function<void()>& action);

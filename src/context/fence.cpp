@@ -1,85 +1,160 @@
 #include "context/fence.h"
 
+#include "context/consent.h"
 #include "pg/catalog.h"
+#include "pg/nodes.h"
 
 extern "C" {
 #include <access/transam.h>
 #include <catalog/objectaccess.h>
 #include <catalog/pg_proc.h>
 #include <utils/guc.h>
+#include <utils/inval.h>
+#include <utils/plancache.h>
 }
 
 namespace icsimp::context {
 namespace {
 
-const Authors* standing = nullptr;
+using pg::call;
+
+const Fence* standing = nullptr;
+
+// When each function was last looked up, by a count of all lookups.
+auto& lookups = *new std::map<Oid, uint64>;
+uint64 lookup_count = 0;
+bool has_seen_all_lookups = false;
+bool is_forgetting = false;
 
 object_access_hook_type next_object_access = nullptr;
 needs_fmgr_hook_type next_needs_fmgr = nullptr;
 fmgr_hook_type next_fmgr = nullptr;
+ExecutorCheckPerms_hook_type next_check_permissions = nullptr;
+
+bool is_standing() { return standing && standing->authors; }
 
 // Under another role, as inside SECURITY DEFINER, what runs is that role's business.
-bool is_barred(Oid function) {
-  if (!standing || GetUserId() != standing->runner) return false;
-  if (function < FirstNormalObjectId) {
-    // The built-in functions that write, or that run a query, are all among these.
-    return standing->has_foreign_text && (pg::call(func_volatile, function) == PROVOLATILE_VOLATILE ||
-                                          pg::call(func_parallel, function) != PROPARALLEL_SAFE);
-  }
-  const Oid owner = owner_of_function(function);
-  return !standing->invited.contains(owner) && !pg::call(has_privs_of_role, owner, standing->runner);
+Oid admit(Oid function) {
+  return GetUserId() == standing->authors->runner ? require_role_for(function, *standing->authors) : GetUserId();
 }
 
-void refuse_if_barred(Oid function) {
-  if (!is_barred(function)) return;
-  const std::string name = pg::quoted(pg::call(get_func_name, function));
-  const std::string runner = pg::role_name(standing->runner);
-  if (function < FirstNormalObjectId) {
-    throw UserError(sqlstate::insufficient_privilege,
-                    "a view or domain of another role cannot call " + name + " with the rights of \"" + runner + "\"",
-                    "Give the constraint's views and domains to one role.");
-  }
-  throw UserError(sqlstate::insufficient_privilege,
-                  "function " + name + " belongs to role \"" + pg::role_name(owner_of_function(function)) +
-                      "\", and cannot run for a constraint with the rights of \"" + runner + "\"",
-                  "If it can be trusted, give it to \"" + runner + "\" with ALTER FUNCTION ... OWNER TO.");
+void set_search_path(const char* path) {
+  set_config_option("search_path", path, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+}
+
+void note_lookup(Oid function) {
+  const bool is_built_in = function < FirstNormalObjectId;
+  if (!is_built_in) lookups[function] = ++lookup_count;
+  if (!is_standing()) return;
+  if (standing->uses) standing->uses->functions.insert(function);
+  if (!is_built_in && standing->search_path && namespace_search_path == standing->outer_search_path)
+    call(set_search_path, standing->search_path);
 }
 
 // For each call in an expression, before a SECURITY DEFINER function takes its own role.
 void before_expression(ObjectAccessType access, Oid catalog, Oid object, int column, void* argument) {
   if (next_object_access) next_object_access(access, catalog, object, column, argument);
-  if (standing && access == OAT_FUNCTION_EXECUTE) pg::entry([&] { refuse_if_barred(object); });
+  if (access != OAT_FUNCTION_EXECUTE || (!standing && object < FirstNormalObjectId)) return;
+  pg::entry([&] {
+    note_lookup(object);
+    if (is_standing()) admit(object);
+  });
 }
 
 // This also keeps the planner from inlining the function, after which no hook would see it.
 bool needs_watching(Oid function) {
-  return (next_needs_fmgr && next_needs_fmgr(function)) ||
-         (standing && function >= FirstNormalObjectId && pg::entry([&] { return is_barred(function); }));
+  const bool is_wanted_by_next = next_needs_fmgr && next_needs_fmgr(function);
+  if (function < FirstNormalObjectId) return is_wanted_by_next;
+  return pg::entry([&] {
+    note_lookup(function);
+    return is_wanted_by_next || (is_standing() && role_for(function, *standing->authors) != standing->authors->runner);
+  });
 }
 
-// For calls outside expressions, and for each function that has a SET clause. Such a clause ends with the call.
-void around_call(FmgrHookEventType event, FmgrInfo* function, Datum* state) {
-  if (standing && event == FHET_START) {
-    pg::entry([&] { refuse_if_barred(function->fn_oid); });
-    // A search path that leaves it out would put the writer's temporary schema first.
-    if (!std::string_view(namespace_search_path).ends_with("pg_temp")) {
-      const char* path = psprintf("%s%spg_temp", namespace_search_path, *namespace_search_path ? ", " : "");
-      set_config_option("search_path", path, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
-    }
-  }
-  if (next_fmgr) next_fmgr(event, function, state);
+// Returns the role before.
+Oid switch_role(Oid role) {
+  Oid outer = InvalidOid;
+  int security = 0;
+  GetUserIdAndSecContext(&outer, &security);
+  SetUserIdAndSecContext(role, security);
+  return outer;
 }
+
+// For each function that is watched or has a SET clause. Returns the role to restore, if any.
+Oid start_call(Oid function) {
+  if (!is_standing()) return InvalidOid;
+  const Oid role = admit(function);
+  // A search path that leaves it out would put the writer's temporary schema first.
+  if (!std::string_view(namespace_search_path).ends_with("pg_temp"))
+    call([] { set_search_path(psprintf("%s%spg_temp", namespace_search_path, *namespace_search_path ? ", " : "")); });
+  return role == GetUserId() ? InvalidOid : switch_role(role);
+}
+
+void around_call(FmgrHookEventType event, FmgrInfo* function, Datum* state) {
+  static auto& roles_to_restore = *new std::vector<Oid>;
+  if (next_fmgr) next_fmgr(event, function, state);
+  if (event == FHET_START) return pg::entry([&] { roles_to_restore.push_back(start_call(function->fn_oid)); });
+  // The library may have been loaded inside the call.
+  if (roles_to_restore.empty()) return;
+  if (OidIsValid(roles_to_restore.back())) switch_role(roles_to_restore.back());
+  roles_to_restore.pop_back();
+}
+
+// A test's own tables all name the reader.
+template <typename Entry>
+void note_reads(List* entries) {
+  for (int i = 0; is_standing() && standing->uses && i < list_length(entries); ++i) {
+    const auto* entry = static_cast<const Entry*>(list_nth(entries, i));
+    standing->uses->reads_tables_in_functions |= entry->requiredPerms != 0 && !OidIsValid(entry->checkAsUser);
+  }
+}
+
+#if PG_VERSION_NUM < 160000
+bool check_permissions(List* tables, bool reports) {
+  note_reads<RangeTblEntry>(tables);
+  return !next_check_permissions || next_check_permissions(tables, reports);
+}
+#else
+bool check_permissions(List* tables, List* permissions, bool reports) {
+  note_reads<RTEPermissionInfo>(permissions);
+  return !next_check_permissions || next_check_permissions(tables, permissions, reports);
+}
+#endif
 
 }  // namespace
 
-Fence::Fence(const Authors* authors) : outer_(std::exchange(standing, authors)) {}
+Fence::Fence(const Authors* authors, Uses* uses, const char* search_path)
+    : authors(authors),
+      uses(uses),
+      search_path(search_path),
+      outer_search_path(namespace_search_path),
+      outer_(std::exchange(standing, this)) {}
 
-Fence::~Fence() { standing = outer_; }
+Fence::~Fence() {
+  if (authors && authors->known.lookups_seen != 0) authors->known.lookups_seen = lookup_count + 1;
+  standing = outer_;
+}
+
+void forget_unfenced_plans(const Authors& authors) {
+  if (!std::exchange(has_seen_all_lookups, true)) call(ResetPlanCache);
+  for (const auto& [function, when] : lookups) {
+    if (when < authors.known.lookups_seen || role_for(function, authors) == authors.runner) continue;
+    struct Forgetting {
+      ~Forgetting() { is_forgetting = false; }
+    } const forgetting;
+    is_forgetting = true;
+    call([id = function] { CallSyscacheCallbacks(PROCOID, GetSysCacheHashValue1(PROCOID, ObjectIdGetDatum(id))); });
+  }
+  authors.known.lookups_seen = lookup_count + 1;
+}
+
+bool is_forgetting_plans() { return is_forgetting; }
 
 void watch_functions() {
   next_object_access = std::exchange(object_access_hook, before_expression);
   next_needs_fmgr = std::exchange(needs_fmgr_hook, needs_watching);
   next_fmgr = std::exchange(fmgr_hook, around_call);
+  next_check_permissions = std::exchange(ExecutorCheckPerms_hook, check_permissions);
 }
 
 }  // namespace icsimp::context

@@ -4,20 +4,34 @@
 
 namespace icsimp::context {
 
-// While it stands, a function runs with the runner's rights only if its owner has those rights anyway, or is invited.
-// The choice of the runner makes that the usual case. The fence stops what that choice could not foresee: a second
-// author, an index that is newer than the choice, or an overload that somebody has put on the search path.
+// What has run behind a fence, which no reading of a function's text could tell.
+struct Uses {
+  std::set<Oid> functions;
+  bool reads_tables_in_functions = false;
+};
+
+// While it stands, each function runs as `role_for` says, or not at all.
 class Fence {
  public:
-  // Null lets all run.
-  explicit Fence(const Authors* authors);
+  // Null `authors` lets all run. A `search_path` is set when the first function that is not built in is looked up.
+  explicit Fence(const Authors* authors, Uses* uses = nullptr, const char* search_path = nullptr);
   ~Fence();
   Fence(const Fence&) = delete;
   Fence& operator=(const Fence&) = delete;
 
+  const Authors* const authors;
+  Uses* const uses;
+  const char* const search_path;
+  const char* const outer_search_path;  // any SET makes a new copy
+
  private:
-  const Authors* outer_;
+  const Fence* outer_;
 };
+
+// A function's cached plan may hold a call that was resolved or inlined where this fence did not stand.
+void forget_unfenced_plans(const Authors& authors);
+// While that goes on, an invalidation of a function means no change to it.
+bool is_forgetting_plans();
 
 void watch_functions();
 

@@ -19,11 +19,10 @@ void** plugin_slot() {
   return slot;
 }
 
-std::pair<Oid, int32> type_of(const PLpgSQL_datum* variable) {
-  if (variable->dtype == PLPGSQL_DTYPE_REC) return {reinterpret_cast<const PLpgSQL_rec*>(variable)->rectypeid, -1};
-  if (variable->dtype != PLPGSQL_DTYPE_VAR) return {};
-  const PLpgSQL_type* type = reinterpret_cast<const PLpgSQL_var*>(variable)->datatype;
-  return {type->typoid, type->atttypmod};
+Oid type_of(const PLpgSQL_datum* variable) {
+  if (variable->dtype == PLPGSQL_DTYPE_REC) return reinterpret_cast<const PLpgSQL_rec*>(variable)->rectypeid;
+  return variable->dtype == PLPGSQL_DTYPE_VAR ? reinterpret_cast<const PLpgSQL_var*>(variable)->datatype->typoid
+                                              : InvalidOid;
 }
 
 // PL/pgSQL keeps a compiled form for each collation that a function is called with. One that does not exist gives a
@@ -41,7 +40,7 @@ const PLpgSQL_function* compiled_here(const PLpgSQL_function& running) {
   return call([&] {
     List* arguments = NIL;
     for (int i = 0; i < running.fn_nargs; ++i)
-      arguments = lappend(arguments, makeNullConst(type_of(running.datums[running.fn_argvarnos[i]]).first, -1, 0));
+      arguments = lappend(arguments, makeNullConst(type_of(running.datums[running.fn_argvarnos[i]]), -1, 0));
     FmgrInfo function{};
     function.fn_oid = running.fn_oid;
     function.fn_mcxt = CurrentMemoryContext;
@@ -55,13 +54,15 @@ const PLpgSQL_function* compiled_here(const PLpgSQL_function& running) {
 
 void check_variables(const PLpgSQL_function& running) {
   if (!OidIsValid(running.fn_oid) || running.fn_is_trigger != PLPGSQL_NOT_TRIGGER || checked.contains(&running)) return;
-  const auto variables_of = [](const PLpgSQL_function& function) {
-    std::vector<std::pair<Oid, int32>> types;
-    for (const PLpgSQL_datum* variable : std::span(function.datums, static_cast<std::size_t>(function.ndatums)))
-      types.push_back(type_of(variable));
-    return types;
+  const auto variables_of = [](const PLpgSQL_function* function) {
+    return std::span(function->datums, static_cast<std::size_t>(function->ndatums));
   };
-  if (variables_of(running) != variables_of(*compiled_here(running))) {
+  // A %TYPE may have outlived ALTER TABLE, and no search path puts one built-in type in the place of another.
+  const auto is_built_in = [](const PLpgSQL_datum* variable) { return type_of(variable) < FirstNormalObjectId; };
+  const auto agree = [&](const PLpgSQL_datum* used, const PLpgSQL_datum* meant) {
+    return type_of(used) == type_of(meant) || (is_built_in(used) && is_built_in(meant));
+  };
+  if (!std::ranges::equal(variables_of(&running), variables_of(compiled_here(running)), agree)) {
     throw UserError(sqlstate::insufficient_privilege,
                     "function " + pg::quoted(call(get_func_name, running.fn_oid)) +
                         " was first called in this session with other types on the search path",

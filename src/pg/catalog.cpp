@@ -6,6 +6,7 @@ extern "C" {
 #include <catalog/objectaddress.h>
 #include <catalog/pg_inherits.h>
 #include <catalog/pg_namespace.h>
+#include <catalog/pg_proc.h>
 #include <parser/parse_func.h>
 #include <storage/bufmgr.h>
 #include <utils/guc.h>
@@ -88,6 +89,24 @@ void require_owner(Oid relation) {
   call([&] {
     aclcheck_error(ACLCHECK_NOT_OWNER, get_relkind_objtype(get_rel_relkind(relation)), get_rel_name(relation));
   });
+}
+
+bool may_use_schema_of(Oid role, Oid relation) {
+  const Oid schema = call(get_rel_namespace, relation);
+#if PG_VERSION_NUM < 160000
+  return call(pg_namespace_aclcheck, schema, role, ACL_USAGE) == ACLCHECK_OK;
+#else
+  return call(object_aclcheck, NamespaceRelationId, schema, role, ACL_USAGE) == ACLCHECK_OK;
+#endif
+}
+
+bool may_execute(Oid role, Oid function) {
+  if (!call(get_func_name, function)) return false;
+#if PG_VERSION_NUM < 160000
+  return call(pg_proc_aclcheck, function, role, ACL_EXECUTE) == ACLCHECK_OK;
+#else
+  return call(object_aclcheck, ProcedureRelationId, function, role, ACL_EXECUTE) == ACLCHECK_OK;
+#endif
 }
 
 bool may_select(Oid role, Oid relation, const std::vector<int>& columns) {

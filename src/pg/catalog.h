@@ -16,6 +16,9 @@ std::string role_name(Oid role);
 
 Oid owner_of(Oid relation);
 bool owns(Oid role, Oid relation);
+bool may_use_schema_of(Oid role, Oid relation);
+// False for one that is gone.
+bool may_execute(Oid role, Oid function);
 // The owner of a schema may drop all that is in it.
 bool may_drop(Oid role, Oid relation);
 bool may_drop_type(Oid role, Oid type);

@@ -51,7 +51,11 @@ std::vector<std::string> limit_default_privileges(Oid view, const std::set<Oid>&
       return call(pg_class_aclmask, relation, item.ai_grantee, ACLITEM_GET_PRIVS(item), ACLMASK_ALL);
     };
     AclMode lent = 0;
-    for (const Oid table : tables) lent |= held_on(view) & ~held_on(table);
+    for (const Oid table : tables) {
+      const bool can_name = call(get_rel_namespace, table) == call(get_rel_namespace, view) ||
+                            pg::may_use_schema_of(item.ai_grantee, table);
+      lent |= held_on(view) & ~(can_name ? held_on(table) : 0);
+    }
     if (lent == 0 || item.ai_grantee == owner) continue;
     roles.push_back(item.ai_grantee == ACL_ID_PUBLIC ? "PUBLIC" : pg::quoted(pg::role_name(item.ai_grantee)));
     const std::string sql =

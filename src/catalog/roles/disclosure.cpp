@@ -6,6 +6,7 @@
 #include "pg/catalog.h"
 
 extern "C" {
+#include <catalog/pg_proc.h>
 #include <utils/rls.h>
 }
 
@@ -22,16 +23,26 @@ bool holds_for_audience(const Test& test) {
   return test(caller()) && (caller() == GetOuterUserId() || test(GetOuterUserId()));
 }
 
-bool could_read(Oid role, Oid table, const std::vector<int>& columns) {
+bool could_read(Oid role, Oid table, const std::vector<int>& columns, bool passes_own_policies = false) {
   bool has_policies = true;
   pg::as_role(
-      role, [&] { has_policies = call(check_enable_rls, table, role, true) == RLS_ENABLED; }, false);
-  return !has_policies && pg::may_select(role, table, columns);
+      role, [&] { has_policies = call(check_enable_rls, table, role, true) == RLS_ENABLED; }, passes_own_policies);
+  return !has_policies && pg::may_select(role, table, columns) && pg::may_use_schema_of(role, table);
 }
 
-bool could_query(const Rule& rule, Oid role, Values values) {
+// These answer by the rights of whoever calls them.
+bool depends_on_rights(Oid function) {
+  if (function >= FirstNormalObjectId) return false;
+  const std::string_view name = call(get_func_name, function);
+  return name == "current_setting" || name.starts_with("pg_stat_get") || name.starts_with("pg_show") ||
+         (name.starts_with("pg_") && call(func_volatile, function) == PROVOLATILE_VOLATILE) ||
+         name.starts_with("lo_") || name == "loread" || name == "nextval" || name == "currval" || name == "lastval";
+}
+
+bool could_query(const Rule& rule, Oid role, Values values, bool passes_own_policies = false) {
   bool by_tables = true;
-  bool by_view = values == Values::shown_by_view && pg::may_select(role, rule.view) && !runs_as_caller(rule.view);
+  bool by_view = values == Values::shown_by_view && pg::may_select(role, rule.view) &&
+                 pg::may_use_schema_of(role, rule.view) && !runs_as_caller(rule.view);
   for (const logic::Denial& denial : rule.denials) {
     logic::ColumnNames read;
     logic::collect_columns(denial.shown, read);
@@ -43,7 +54,7 @@ bool could_query(const Rule& rule, Oid role, Values values) {
         if (of.number > 0 && (rule.is_stand_in(source.table) || read.contains({source.alias, of.sql})))
           columns.push_back(of.number);
       }
-      by_tables = by_tables && could_read(role, source.table->id, columns);
+      by_tables = by_tables && could_read(role, source.table->id, columns, passes_own_policies);
       by_view = by_view && !has_policies_enabled(source.table->id) && could_read(rule.owner, source.table->id, columns);
     }}(denial.shown);
   }
@@ -64,13 +75,26 @@ Caller::~Caller() { known_caller = outer_; }
 
 bool has_private_reads(const Rule& rule) {
   const auto has_owners_rights = [&](Oid role) { return call(has_privs_of_role, role, rule.context.authors.runner); };
-  if (!rule.calls_user_code || holds_for_audience(has_owners_rights)) return false;
+  if (holds_for_audience(has_owners_rights)) return false;
+  const context::Uses& uses = *rule.context.uses;
+  const auto is_private = [&](Oid function) {
+    return !holds_for_audience([&](Oid role) { return pg::may_execute(role, function); }) ||
+           depends_on_rights(function);
+  };
+  if (!rule.runs_as_writer() && std::ranges::any_of(uses.functions, is_private)) return true;
+  if (!rule.calls_user_code) return false;
   if (!rule.known.reads_in_functions) rule.known.reads_in_functions = !bodies_in_all(rule).readers.empty();
-  return *rule.known.reads_in_functions;
+  return *rule.known.reads_in_functions || uses.reads_tables_in_functions;
+}
+
+bool may_evaluate(const Rule& rule) {
+  return !has_private_reads(rule) && (!rule.calls_user_code || could_query(rule, rule.owner, Values::any, true));
 }
 
 bool may_see_values(const Rule& rule, Values values) {
-  const std::tuple question(caller(), GetOuterUserId(), values == Values::any);
+  const context::Uses& uses = *rule.context.uses;
+  const std::tuple question(caller(), GetOuterUserId(), values == Values::any,
+                            uses.functions.size() + (uses.reads_tables_in_functions ? 1 : 0));
   if (const auto known = rule.known.may_see.find(question); known != rule.known.may_see.end()) return known->second;
   const bool may =
       holds_for_audience([&](Oid role) { return could_query(rule, role, values); }) && !has_private_reads(rule);

@@ -26,8 +26,12 @@ enum class Values { any, shown_by_view };
 // Whether the caller, and the role that will get its errors, could both read them by querying.
 bool may_see_values(const Rule& rule, Values values = Values::any);
 
-// Whether a function of the rule may read a table with rights that one of those roles lacks.
+// Whether a function of the rule may read a table, or has used anything else, with rights that one of those roles
+// lacks.
 bool has_private_reads(const Rule& rule);
+
+// Whether the rule's functions can be run on rows that the caller reads, with no value reaching either in secret.
+bool may_evaluate(const Rule& rule);
 
 // Whether it is an error that a condition raises over a value, and which may quote it. The others are about the system.
 bool may_quote_data(const ErrorData& error);

@@ -1,13 +1,27 @@
 #include "catalog/roles/evaluation.h"
 
 #include "catalog/roles/disclosure.h"
+#include "pg/catalog.h"
 
 extern "C" {
+#include <postmaster/postmaster.h>
 #include <utils/guc.h>
 }
 
 namespace icsimp::catalog {
 namespace {
+
+// No setting keeps INFO from a client, but the server sends none while it thinks that the client is logging in.
+class OnlyErrors {
+ public:
+  explicit OnlyErrors(bool is_wanted) : outer_(ClientAuthInProgress) { ClientAuthInProgress |= is_wanted; }
+  ~OnlyErrors() { ClientAuthInProgress = outer_; }
+  OnlyErrors(const OnlyErrors&) = delete;
+  OnlyErrors& operator=(const OnlyErrors&) = delete;
+
+ private:
+  bool outer_;
+};
 
 void read_as_caller(context::Context context, const std::function<void()>& action) {
   context.reader = caller();
@@ -23,35 +37,46 @@ void evaluate(const Rule& rule, const std::function<void()>& action) {
   const Caller known;
   try {
     // Built-in functions put no values into notices.
-    if (!rule.calls_user_code || may_see_values(rule)) return context::enter(rule.context, action);
-    pg::with_settings({{"client_min_messages", "error"}}, [&] { context::enter(rule.context, action); });
+    const OnlyErrors silence(rule.calls_user_code && !may_see_values(rule));
+    context::enter(rule.context, action);
   } catch (const pg::Error& error) {
     throw pg::Error(disclosable_part(rule, error.data));
   }
 }
 
 void evaluate_for_caller(const Rule& rule, const std::function<void()>& action) {
-  if (has_private_reads(rule)) {
-    throw UserError(
-        sqlstate::insufficient_privilege, "permission denied for constraint \"" + rule.name + "\"",
-        "A function of it may read tables with the rights of its owner, so only that role may evaluate it.");
+  const auto require_right = [&] {
+    if (may_evaluate(rule)) return;
+    throw UserError(sqlstate::insufficient_privilege, "permission denied for constraint \"" + rule.name + "\"",
+                    "Its functions use rights that you lack, or its owner may not read all that they would be given.");
+  };
+  require_right();
+  // Some of what a function uses shows only when it runs.
+  try {
+    read_as_caller(rule.context, action);
+  } catch (const pg::Error& error) {
+    if (!has_private_reads(rule)) throw;
+    throw pg::Error(disclosable_part(rule, error.data));
   }
-  read_as_caller(rule.context, action);
+  require_right();
 }
 
 void evaluate_table_for_caller(Oid table, const Rule* rule, const std::function<void()>& action) {
   // Values are printed for the caller.
   std::map<std::string, std::string> settings = declarers_settings();
   settings["search_path"] = rule ? rule->declaration.search_path : "\"$user\", public, pg_temp";
-  read_as_caller({.authors = context::authors_of_table(table), .settings = context::FixedSettings(settings)}, action);
+  read_as_caller({.authors = OidIsValid(table) ? context::authors_of_table(table) : context::Authors{caller()},
+                  .settings = context::FixedSettings(settings)},
+                 action);
 }
 
 void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std::function<void()>& action) {
   const auto has_callers_rights = [](Oid role) { return pg::call(has_privs_of_role, role, caller()); };
-  const bool runs_as_writer = rule.transition && rule.transition->depends_on_session;
   std::set<Oid> authors = rule.context.authors.invited;
+  for (const auto& [function, role] : rule.context.authors.attached) authors.insert(role);
   if (rule.context.authors.runner != rule.owner) authors.insert(rule.context.authors.runner);
-  if (!runs_as_writer && (rule.context.authors.has_foreign_text || !std::ranges::all_of(authors, has_callers_rights))) {
+  if (!rule.runs_as_writer() &&
+      (rule.context.authors.has_foreign_text || !std::ranges::all_of(authors, has_callers_rights))) {
     if (suit_any_role) return evaluate_for_caller(rule, action);
     throw UserError(sqlstate::feature_not_supported,
                     "constraint \"" + rule.name +
@@ -60,8 +85,11 @@ void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std:
                     "Give a constant in its place.");
   }
   context::Context own = rule.context;
-  own.authors = {caller()};
-  own.is_fenced = suit_any_role && !runs_as_writer;
+  own.authors.invited.insert(std::exchange(own.authors.runner, caller()));
+  own.authors.known = {};
+  // The caller's own expressions may call anything, unless another role's table has code that must be fenced.
+  own.is_fenced = suit_any_role || !own.authors.attached.empty();
+  own.is_built_in = false;
   read_as_caller(std::move(own), action);
 }
 

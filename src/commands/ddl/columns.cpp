@@ -8,6 +8,7 @@
 #include "catalog/table_locks.h"
 #include "catalog/triggers.h"
 #include "commands/ddl/moving_rows.h"
+#include "commands/ddl/owners.h"
 #include "commands/ddl/statement.h"
 #include "commands/ddl/view_rewording.h"
 #include "commands/declare/declare.h"
@@ -117,7 +118,8 @@ bool keeps_values_and_order(const AlterTableCmd* command, catalog::TableColumn c
 void suspend(RunningDdl& ddl, const catalog::Rule& rule, const std::set<catalog::TableColumn>& columns) {
   const bool was_installed =
       !catalog::installed_triggers(rule.view).empty() && catalog::coverage_of(rule) != catalog::Coverage::incomplete;
-  ddl.suspended.push_back({rule, was_installed, spellings_of(rule, columns), catalog::unsafe_tables(rule)});
+  ddl.suspended.push_back({rule, was_installed, spellings_of(rule, columns), catalog::unsafe_tables(rule),
+                           catalog::owners_of_calls(rule.view)});
   pg::as_role(rule.owner, [&] { catalog::empty_view_query(rule.view); });
 }
 
@@ -126,6 +128,7 @@ void redefine(const Suspended& old, const Spelling& spelling) {
   as_declared(old.rule, [&] {
     catalog::define_view(nullptr, catalog::analyse_select(spelling.write()), view, pg::column_names(view));
   });
+  require_no_new_author(old.rule, old.authors);
   // The new type may be the first to bring a time zone into a rule of format 1.
   if (catalog::Declaration declaration = old.rule.declaration; declaration.settings.empty()) {
     declaration.settings = catalog::declarers_settings();

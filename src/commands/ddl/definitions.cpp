@@ -60,8 +60,10 @@ std::vector<catalog::Rule> lock_replaced_view(RunningDdl& ddl) {
     if (!OidIsValid(ddl.replaced_view)) return {};
     std::vector<catalog::Rule> rules = installed_readers_of(ddl.replaced_view);
     pg::TableLocks locks;
-    for (const catalog::Rule& rule : rules)
+    for (const catalog::Rule& rule : rules) {
+      require_right_to_replace(ddl.replaced_view, rule);
       std::ranges::copy(catalog::locks_against_writers(rule), std::back_inserter(locks));
+    }
     locks.push_back({ddl.replaced_view, AccessExclusiveLock});
     if (locks == taken) return rules;
     pg::lock_together(locks);
@@ -71,7 +73,6 @@ std::vector<catalog::Rule> lock_replaced_view(RunningDdl& ddl) {
 
 void before_replacing_view(RunningDdl& ddl) {
   for (const catalog::Rule& rule : lock_replaced_view(ddl)) {
-    require_right_to_replace(ddl.replaced_view, rule);
     conclude_work(rule.view);
     ddl.redefinitions.push_back(
         {rule.view, true, has_hidden_reads(catalog::bodies_in_conditions(rule)), catalog::unsafe_tables(rule)});

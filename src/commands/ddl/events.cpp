@@ -112,6 +112,7 @@ void before_ddl(Node* statement) {
   wait_for_turns(statement);
   check_moving_rows(ddl);
   if (IsA(statement, CreateTrigStmt)) refuse_trigger_on_shard(castNode(CreateTrigStmt, statement));
+  if (IsA(statement, AlterObjectDependsStmt)) require_right_to_tie(castNode(AlterObjectDependsStmt, statement));
   if (drop) before_dropping_types(drop);
   if (IsA(statement, RenameStmt)) before_renaming_column(castNode(RenameStmt, statement));
   before_redefining(ddl);

@@ -45,6 +45,7 @@ struct Suspended {
   bool was_installed;
   std::vector<Spelling> spellings;
   std::set<Oid> unsafe_tables;
+  std::set<Oid> authors;
 };
 
 struct RunningDdl {

@@ -70,6 +70,19 @@ void lock_for_change(Oid view, bool drops_triggers, const pg::TableLocks& more =
     throw UserError(sqlstate::undefined_object, "the constraint was dropped concurrently");
 }
 
+// A rule that has lost a table to another owner stays as it is until it is dropped, as a foreign key does.
+void require_all_tables(Oid view, Oid role) {
+  pg::require_owner(view);
+  const std::set<Oid> read = catalog::relations_read_by(view);
+  for (const catalog::InstalledTrigger& trigger : catalog::installed_triggers(view)) {
+    if (!read.contains(trigger.table) || pg::owns(role, trigger.table)) continue;
+    throw UserError(
+        sqlstate::insufficient_privilege,
+        "role \"" + pg::role_name(role) + "\" does not own table \"" + pg::relation_name(trigger.table) + "\"",
+        "Give the constraint's view to a role that owns all its tables, or drop the constraint.");
+  }
+}
+
 void forget_work(Oid view) {
   if (enforce::Tracker* tracker = enforce::existing_tracker_of(view)) tracker->forget();
 }
@@ -286,6 +299,7 @@ Oid add_constraint(const NewConstraint& wanted) {
 void alter_constraint(const std::string& name, const Alteration& wanted) {
   require_writable("icsimp.alter_constraint()");
   const Oid view = find_constraint(name);
+  require_all_tables(view, GetUserId());
   lock_for_change(view, wanted.timing.has_value());
   // Turning to warn mode compiles nothing, so that it frees the writers of a rule that is broken.
   const bool was_installed = !catalog::installed_triggers(view).empty();
@@ -323,6 +337,7 @@ void drop_constraint(const std::string& name, bool if_exists, DropBehavior behav
 void disable_constraint(const std::string& name) {
   require_writable("icsimp.disable_constraint()");
   const Oid view = find_constraint(name);
+  require_all_tables(view, pg::owner_of(view));
   lock_for_change(view, true);
   conclude_work(view);
   catalog::remove_triggers(view);
@@ -332,6 +347,7 @@ void disable_constraint(const std::string& name) {
 void enable_constraint(const std::string& name) {
   require_writable("icsimp.enable_constraint()");
   const Oid view = find_constraint(name);
+  require_all_tables(view, GetUserId());
   lock_for_change(view, false);
   const catalog::Rule rule = load_with_writers_locked_out(view);
   catalog::install_triggers(rule, true);

@@ -36,7 +36,7 @@ bool may_read_tables(const catalog::Rule& rule) {
   const auto may_read = [](const catalog::WatchedTable& watched) {
     return pg::may_select(catalog::caller(), watched.table->id);
   };
-  return std::ranges::all_of(rule.tables, may_read) && !catalog::has_private_reads(rule);
+  return std::ranges::all_of(rule.tables, may_read) && catalog::may_evaluate(rule);
 }
 
 std::optional<std::string_view> text_at(enforce::Row row, std::size_t position) {

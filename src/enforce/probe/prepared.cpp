@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "context/context.h"
 #include "enforce/direct/direct_probe.h"
 #include "enforce/log/options.h"
 #include "enforce/probe/partition_locks.h"
@@ -148,7 +149,7 @@ bool Prepared::has_row_as(Oid role, Row parameters, Snapshot snapshot) {
   Plan& chosen = plan_for(parameters);
   chosen.start(parameters);
   bool has_row = false;
-  pg::as_role(role, [&] {
+  context::as_writer(role, [&] {
     has_row = !run_plan(chosen.statement, chosen.sql.c_str(), chosen.parameters, snapshot, [](Row) { return false; });
   });
   return has_row;

@@ -1,5 +1,6 @@
 #include "enforce/probe/program.h"
 
+#include "catalog/dependencies.h"
 #include "catalog/triggers.h"
 #include "logic/emit/pre_test.h"
 #include "logic/emit/print_sql.h"
@@ -117,6 +118,8 @@ Program::Program(catalog::Rule compiled) : rule(std::move(compiled)) {
   }
   relations_ = {rule.members.begin(), rule.members.end()};
   relations_.insert(rule.view);
+  // A grant on a table that only the select list reads decides who gets a DETAIL.
+  if (OidIsValid(rule.view)) relations_.merge(catalog::relations_read_by(rule.view));
   relations_.insert(rule.views.begin(), rule.views.end());
   for (const Oid type : rule.schema.types_used()) depend_on_type(type);
 }

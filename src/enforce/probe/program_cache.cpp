@@ -43,6 +43,7 @@ void on_relation_changed(Datum /*argument*/, Oid relation) {
 }
 
 void on_object_changed(Datum /*argument*/, int cache, uint32 hash) {
+  if (context::is_forgetting_plans()) return;
   // Every temporary table makes a type, so types are told apart.
   const bool is_one_type = cache == TYPEOID && hash != 0;
   for (auto& [view, program] : programs) program->outdated |= !is_one_type || program->depends_on_type(hash);

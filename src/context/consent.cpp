@@ -1,0 +1,103 @@
+#include "context/consent.h"
+
+#include "pg/catalog.h"
+#include "pg/settings.h"
+
+extern "C" {
+#include <access/transam.h>
+#include <catalog/pg_cast.h>
+#include <catalog/pg_constraint.h>
+#include <catalog/pg_depend.h>
+#include <catalog/pg_operator.h>
+#include <catalog/pg_proc.h>
+#include <utils/catcache.h>
+}
+
+namespace icsimp::context {
+namespace {
+
+using pg::call;
+
+// One in a schema that is not on the search path cannot be mistaken for it.
+bool has_rival(Oid function, Oid owner) {
+  return call([&] {
+    const List* path = fetch_search_path(true);
+    const Oid home = get_func_namespace(function);
+    CatCList* namesakes = SearchSysCacheList1(PROCNAMEARGSNSP, CStringGetDatum(get_func_name(function)));
+    bool found = false;
+    for (int i = 0; i < namesakes->n_members; ++i) {
+      const auto& other = pg::form_of<FormData_pg_proc>(&namesakes->members[i]->tuple);
+      const bool is_beside =
+          other.pronamespace == home || (list_member_oid(path, other.pronamespace) && list_member_oid(path, home));
+      found = found || (is_beside && other.proowner != owner);
+    }
+    ReleaseSysCacheList(namesakes);
+    return found;
+  });
+}
+
+bool is_on_domain(Oid constraint) {
+  HeapTuple row = call([&] { return SearchSysCacheCopy1(CONSTROID, ObjectIdGetDatum(constraint)); });
+  return !row || OidIsValid(pg::form_of<FormData_pg_constraint>(row).contypid);
+}
+
+// An operator, a cast, an aggregate or a domain's check leads to a function under another name.
+bool has_other_name(Oid function, bool counts_any_use) {
+  bool found = false;
+  pg::scan_catalog(DependRelationId, DependReferenceIndexId,
+                   {{Anum_pg_depend_refclassid, ProcedureRelationId}, {Anum_pg_depend_refobjid, function}},
+                   [&](HeapTuple tuple, TupleDesc) {
+                     const auto& use = pg::form_of<FormData_pg_depend>(tuple);
+                     found = found || counts_any_use || use.classid == OperatorRelationId ||
+                             use.classid == CastRelationId ||
+                             (use.classid == ProcedureRelationId && call(get_func_prokind, use.objid) == 'a') ||
+                             (use.classid == ConstraintRelationId && is_on_domain(use.objid));
+                   });
+  return found;
+}
+
+Oid find_role_for(Oid function, const Authors& authors) {
+  const Oid owner = owner_of_function(function);
+  if (!OidIsValid(owner) || authors.invited.contains(owner) || call(has_privs_of_role, owner, authors.runner))
+    return authors.runner;
+  const auto is_lesser = [&](Oid role) { return call(has_privs_of_role, authors.runner, role); };
+  if (const auto attached = authors.attached.find(function); attached != authors.attached.end())
+    return is_lesser(attached->second) ? attached->second : InvalidOid;
+  const bool may_be_anothers_call = !is_lesser(owner) && (authors.has_foreign_text || authors.has_foreign_table);
+  if (!authors.names_functions || has_rival(function, owner) || has_other_name(function, may_be_anothers_call))
+    return InvalidOid;
+  return is_lesser(owner) ? owner : authors.runner;
+}
+
+}  // namespace
+
+Oid role_for(Oid function, const Authors& authors) {
+  if (function < FirstNormalObjectId) {
+    // The built-in functions that write, or that run a query, are all among these.
+    const bool is_barred = authors.has_foreign_text && (call(func_volatile, function) == PROVOLATILE_VOLATILE ||
+                                                        call(func_parallel, function) != PROPARALLEL_SAFE);
+    return is_barred ? InvalidOid : authors.runner;
+  }
+  std::map<Oid, Oid>& known = authors.known.roles;
+  if (const auto found = known.find(function); found != known.end()) return found->second;
+  Oid role = InvalidOid;
+  pg::with_hidden_search_path([&] { role = find_role_for(function, authors); });
+  return known[function] = role;
+}
+
+Oid require_role_for(Oid function, const Authors& authors) {
+  if (const Oid role = role_for(function, authors); OidIsValid(role)) return role;
+  const std::string name = pg::quoted(call(get_func_name, function));
+  const std::string runner = pg::role_name(authors.runner);
+  if (function < FirstNormalObjectId) {
+    throw UserError(sqlstate::insufficient_privilege,
+                    "a view or domain of another role cannot call " + name + " with the rights of \"" + runner + "\"",
+                    "Give the constraint's views and domains to one role.");
+  }
+  throw UserError(sqlstate::insufficient_privilege,
+                  "function " + name + " belongs to role \"" + pg::role_name(owner_of_function(function)) +
+                      "\", and cannot run for a constraint with the rights of \"" + runner + "\"",
+                  "If it can be trusted, give it to \"" + runner + "\" with ALTER FUNCTION ... OWNER TO.");
+}
+
+}  // namespace icsimp::context
