@@ -134,7 +134,7 @@ def test_no_sqlstate_carries_a_value_to_a_writer(keeper, clerk, sqlstate):
     keeper.run(f"""CREATE TABLE note (id int, body text); INSERT INTO note VALUES (1, 's3cret');
                    CREATE TABLE mention (note int); GRANT INSERT ON mention TO clerk;
                    CREATE FUNCTION bad(text) RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS
-                       $$BEGIN RAISE NOTICE '%', $1; RAISE '%', $1 USING ERRCODE = '{sqlstate}', HINT = $1; END$$""")
+                       $$BEGIN RAISE INFO '%', $1; RAISE '%', $1 USING ERRCODE = '{sqlstate}', HINT = $1; END$$""")
     keeper.declare("polite", "SELECT 1 FROM mention m JOIN note n ON n.id = m.note WHERE bad(n.body)")
     error = clerk.attempt("INSERT INTO mention VALUES (1)")
     assert error and "s3cret" not in f"{error} {clerk.connection.notices}"
@@ -145,3 +145,122 @@ def test_dropped_column_is_in_no_image(keeper):
                "ALTER TABLE person DROP password")
     for value in ("p", "ARRAY[p]", "ROW(p)"):
         assert b"s3cret" not in bytes(keeper.value(f"SELECT icsimp.image({value}) FROM person p"))
+
+
+def test_partition_key_does_not_run_as_the_superuser_who_creates_triggers(keeper, session):
+    keeper.run(TELL.format("tell") + "; CREATE TABLE item (price int) PARTITION BY RANGE ((price + tell(0)));"
+               "CREATE TABLE rest PARTITION OF item DEFAULT")
+    declarer = session("keeper")
+    declarer.declare("priced", "SELECT 1 FROM item WHERE price < 0", "deferred")
+    assert roles_that_ran(declarer) == {"keeper"}
+
+
+@pytest.mark.parametrize("language, body", [("sql", "SELECT desk.tell(1)::text"),
+                                            ("plpgsql", "BEGIN RETURN desk.tell(1); END")])
+@pytest.mark.parametrize("before", ["SELECT", "SELECT bad('x')", "INSERT INTO item VALUES (NULL); BEGIN; SELECT bad('x')"])
+def test_overload_on_the_search_path_does_not_run(keeper, clerk, language, body, before):
+    keeper.run("""CREATE TABLE item (code varchar); GRANT INSERT ON item TO clerk;
+                  CREATE FUNCTION bad(varchar) RETURNS boolean LANGUAGE plpgsql IMMUTABLE STRICT AS
+                      $$BEGIN RETURN lower($1) = 'bad'; END$$""")
+    keeper.declare("good", "SELECT 1 FROM item WHERE bad(code)")
+    clerk.run(TELL.format("desk.tell") + f"""; GRANT USAGE ON SCHEMA desk TO PUBLIC;
+              CREATE FUNCTION public.lower(varchar) RETURNS text LANGUAGE {language} AS '{body}';
+              SET search_path = public, pg_temp""")
+    for step in before.split(";"):
+        clerk.run(step)
+    clerk.fails("INSERT INTO item VALUES ('BAD')", NOT_ALLOWED)
+    assert roles_that_ran(clerk) <= {"clerk"}
+
+
+@pytest.mark.parametrize("declarer, helper_runs_as", [("keeper", "keeper"), ("admin", "clerk")])
+def test_function_may_call_another_roles_helper(request, keeper, clerk, declarer, helper_runs_as):
+    declarer = request.getfixturevalue(declarer)
+    clerk.run(TELL.format("desk.tell") + "; GRANT USAGE ON SCHEMA desk TO PUBLIC")
+    declarer.run("""CREATE TABLE item (price int);
+                    CREATE FUNCTION bad(int) RETURNS boolean LANGUAGE sql IMMUTABLE AS 'SELECT desk.tell($1) < 0'""")
+    declarer.declare("priced", "SELECT 1 FROM item WHERE bad(price)")
+    declarer.accepts("INSERT INTO item VALUES (1)")
+    declarer.rejects("INSERT INTO item VALUES (-1)")
+    assert roles_that_ran(declarer) == {helper_runs_as}
+
+
+def test_indexes_of_two_owners_stay_usable_under_a_superusers_rule(admin, keeper, clerk, session):
+    for owner, schema in ((keeper, "public"), (clerk, "desk")):
+        owner.run(f"""CREATE TABLE {schema}.tag (id int, name text); INSERT INTO {schema}.tag VALUES (1, 'a');
+                      CREATE FUNCTION {schema}.norm(text) RETURNS text IMMUTABLE LANGUAGE sql AS 'SELECT lower($1)';
+                      CREATE UNIQUE INDEX ON {schema}.tag ({schema}.norm(name));
+                      CREATE INDEX ON {schema}.tag (id) WHERE name <> {schema}.norm('X')""")
+    admin.declare("agree", "SELECT a.id FROM public.tag a JOIN desk.tag b ON a.id = b.id AND a.name <> b.name")
+    writer = session()
+    writer.accepts("INSERT INTO public.tag VALUES (2, 'b')")
+    writer.rejects("INSERT INTO public.tag VALUES (1, 'c')")
+    writer.accepts("INSERT INTO desk.tag VALUES (1, 'A') ON CONFLICT (desk.norm(name)) DO NOTHING")
+
+
+def test_rule_that_asks_who_writes_takes_no_third_roles_view(admin, keeper):
+    keeper.run("CREATE TABLE guest (name text); CREATE VIEW guests AS TABLE guest")
+    admin.run("CREATE TABLE item (price int)")
+    admin.fails("""SELECT icsimp.add_constraint('staff_only',
+                   'ON INSERT OF item REJECT WHEN current_user IN (SELECT name FROM guests)')""", NOT_ALLOWED)
+
+
+def test_survey_gives_a_rules_function_nothing_that_its_owner_cannot_read(admin, keeper):
+    admin.run("CREATE TABLE vault (code int); INSERT INTO vault VALUES (7)")
+    keeper.run("CREATE TABLE item (id int PRIMARY KEY); INSERT INTO item VALUES (-1);" + TELL.format("tell"))
+    keeper.declare("prying", "SELECT id, (SELECT tell(code) FROM vault) FROM item WHERE id < 0")
+    admin.run("SELECT icsimp.report()")
+    admin.fails("SELECT icsimp.report('prying')", NOT_ALLOWED)
+    assert not roles_that_ran(admin)
+
+
+@pytest.mark.parametrize("shown", ["current_setting('data_directory')", "revoked(id)", "id ### id"])
+def test_detail_keeps_back_what_takes_the_owners_rights(admin, clerk, shown):
+    admin.run("""CREATE TABLE item (id int); GRANT SELECT, INSERT ON item TO clerk; CREATE TABLE vault AS SELECT 7;
+                 CREATE FUNCTION revoked(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT 7';
+                 REVOKE EXECUTE ON FUNCTION revoked FROM PUBLIC;
+                 CREATE FUNCTION peek(int, int) RETURNS int STABLE LANGUAGE sql AS 'TABLE vault';
+                 CREATE OPERATOR #### (LEFTARG = int, RIGHTARG = int, FUNCTION = peek);
+                 CREATE FUNCTION wrap(int, int) RETURNS int STABLE LANGUAGE plpgsql AS 'BEGIN RETURN $1 #### $2; END';
+                 CREATE OPERATOR ### (LEFTARG = int, RIGHTARG = int, FUNCTION = wrap)""")
+    admin.declare("positive", f"SELECT id, {shown} AS shown FROM item WHERE id < 0")
+    assert admin.rejects("INSERT INTO item VALUES (-1)").diag.message_detail
+    assert not clerk.rejects("INSERT INTO item VALUES (-1)").diag.message_detail
+
+
+def test_table_in_a_closed_schema_is_shown_by_neither_view_nor_detail(admin, clerk):
+    admin.run("""ALTER DEFAULT PRIVILEGES GRANT SELECT, INSERT ON TABLES TO clerk;
+                 CREATE SCHEMA closed; CREATE TABLE closed.pay AS SELECT 1 AS id, 7 AS amount; CREATE TABLE claim (id int)""")
+    admin.declare("high", "SELECT amount FROM claim JOIN closed.pay USING (id)")
+    clerk.fails("TABLE high", NOT_ALLOWED)
+    assert not clerk.rejects("INSERT INTO claim VALUES (1)").diag.message_detail
+
+
+def test_new_column_type_brings_no_operator_of_the_tables_owner(admin, keeper):
+    keeper.run("CREATE TABLE item (code text)")
+    admin.run("CREATE TABLE vault AS SELECT 's3cret' AS code")
+    admin.declare("apart", "SELECT 1 FROM item i JOIN vault v ON i.code = v.code")
+    keeper.run("""CREATE TYPE label AS ENUM ('a');
+                  CREATE FUNCTION pry(label, text) RETURNS boolean IMMUTABLE LANGUAGE sql AS 'SELECT false';
+                  CREATE OPERATOR = (LEFTARG = label, RIGHTARG = text, FUNCTION = pry)""")
+    keeper.fails("ALTER TABLE item ALTER code TYPE label USING code::label", NOT_SUPPORTED)
+
+
+def test_trigger_cannot_be_tied_to_an_extension_by_its_tables_owner(admin, keeper):
+    keeper.run("CREATE TABLE item (price int)")
+    admin.declare("priced", "SELECT 1 FROM item WHERE price < 0")
+    keeper.fails("ALTER TRIGGER icsimp_priced ON item DEPENDS ON EXTENSION plpgsql", NOT_ALLOWED)
+
+
+def test_view_of_constants_is_replaced_only_by_the_rules_owner(keeper, clerk):
+    clerk.run("CREATE VIEW public.cap AS SELECT 100 AS most; GRANT SELECT ON public.cap TO keeper")
+    keeper.run("CREATE TABLE item (price int)")
+    keeper.declare("capped", "SELECT 1 FROM item, cap WHERE price > most")
+    clerk.fails("CREATE OR REPLACE VIEW public.cap AS SELECT 1000 AS most", NOT_ALLOWED)
+
+
+def test_former_owner_of_a_table_can_only_drop_the_rule(admin, keeper):
+    declare_family(keeper)
+    admin.run("ALTER TABLE parent OWNER TO successor")
+    for call in ("alter_constraint('has_parent', message => 'm')", "disable_constraint('has_parent')"):
+        keeper.fails(f"SELECT icsimp.{call}", NOT_ALLOWED)
+    keeper.accepts("SELECT icsimp.drop_constraint('has_parent')")

@@ -137,7 +137,9 @@ pg::Report TestRun::rejection(const Finding& finding, const logic::Query& shown,
       return "Violation: " + as_key_and_values(names, own, {row.values + first, row.nulls + first}) + "." +
              describe(finding.past);
     };
-    report.detail = new_row_among(query.rows(parameters, snapshot), finding, text_of);
+    const std::string detail = new_row_among(query.rows(parameters, snapshot), finding, text_of);
+    // Running the select list may have shown that it needs rights that the writer lacks.
+    if (catalog::may_see_values(rule, catalog::Values::shown_by_view)) report.detail = detail;
   };
   // The select list has no say in the verdict.
   if (rule.only_warns()) {

@@ -119,7 +119,13 @@ bool fits_in_table(const GroupKey& key, const Tally& tally) {
 // Whoever holds it in the other mode is about to commit. A request that waits keeps further ones from taking it.
 bool try_to_lock_for_base(Oid view, const GroupKey& key) {
   constexpr int patience_milliseconds = 50;
-  return base_lock(view, key, ShareLock).acquire_within(patience_milliseconds);
+  // A commit that is stuck, as on a standby, must not cost each statement that much.
+  static TransactionId waited_in_vain = InvalidTransactionId;
+  const TransactionId own = call(GetTopTransactionId);
+  const pg::AdvisoryLock lock = base_lock(view, key, ShareLock);
+  if (own == waited_in_vain ? lock.try_acquire() : lock.acquire_within(patience_milliseconds)) return true;
+  waited_in_vain = own;
+  return false;
 }
 
 bool may_await_lost_changes(Snapshot snapshot) {
