@@ -12,6 +12,7 @@ from support.cluster import Cluster
 
 # Chosen so that together they cover everything. Choose again when the generator changes.
 SEEDS = (9, 19, 20, 21, 28, 33, 42, 44, 47, 52)
+FAILED_ONCE = (12, 14, 55, 292, 1437)
 SPARE_SEEDS = range(1000, 1100)
 
 # No rule can reject a commit that has come past its tests.
@@ -40,8 +41,8 @@ def outcome():
     failures = []
     with Cluster(SETTINGS) as cluster:
         campaign = Campaign(cluster)
-        for seed in (*SEEDS, *SPARE_SEEDS):
-            if seed not in SEEDS and (failures or not uncovered(campaign.tally)):
+        for seed in (*SEEDS, *FAILED_ONCE, *SPARE_SEEDS):
+            if seed in SPARE_SEEDS and (failures or not uncovered(campaign.tally)):
                 break
             if failure := campaign.run(seed).failure:
                 failures.append(f"fuzz-mixed --shrink {seed}: {failure}")

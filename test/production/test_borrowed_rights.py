@@ -157,7 +157,8 @@ def test_partition_key_does_not_run_as_the_superuser_who_creates_triggers(keeper
 
 @pytest.mark.parametrize("language, body", [("sql", "SELECT desk.tell(1)::text"),
                                             ("plpgsql", "BEGIN RETURN desk.tell(1); END")])
-@pytest.mark.parametrize("before", ["SELECT", "SELECT bad('x')", "INSERT INTO item VALUES (NULL); BEGIN; SELECT bad('x')"])
+@pytest.mark.parametrize("before", ["SELECT", "SELECT bad('x')",
+                                    "INSERT INTO item VALUES (NULL); BEGIN; SELECT bad('x')"])
 def test_overload_on_the_search_path_does_not_run(keeper, clerk, language, body, before):
     keeper.run("""CREATE TABLE item (code varchar); GRANT INSERT ON item TO clerk;
                   CREATE FUNCTION bad(varchar) RETURNS boolean LANGUAGE plpgsql IMMUTABLE STRICT AS
@@ -229,7 +230,8 @@ def test_detail_keeps_back_what_takes_the_owners_rights(admin, clerk, shown):
 
 def test_table_in_a_closed_schema_is_shown_by_neither_view_nor_detail(admin, clerk):
     admin.run("""ALTER DEFAULT PRIVILEGES GRANT SELECT, INSERT ON TABLES TO clerk;
-                 CREATE SCHEMA closed; CREATE TABLE closed.pay AS SELECT 1 AS id, 7 AS amount; CREATE TABLE claim (id int)""")
+                 CREATE SCHEMA closed; CREATE TABLE closed.pay AS SELECT 1 AS id, 7 AS amount;
+                 CREATE TABLE claim (id int)""")
     admin.declare("high", "SELECT amount FROM claim JOIN closed.pay USING (id)")
     clerk.fails("TABLE high", NOT_ALLOWED)
     assert not clerk.rejects("INSERT INTO claim VALUES (1)").diag.message_detail

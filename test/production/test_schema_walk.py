@@ -1,4 +1,4 @@
-"""Tries every object of the extension as roles that do not own the rule. A new object fails until it has a line here."""
+"""Tries every object of the extension as roles that own no rule. A new object fails until it has a line here."""
 
 import pytest
 
@@ -116,7 +116,8 @@ def grant(request, admin, keeper):
 def test_each_object_has_a_line_here(admin):
     members = admin.rows("""SELECT pg_describe_object(classid, objid, 0) FROM pg_depend
                             WHERE refobjid = (SELECT oid FROM pg_extension WHERE extname = 'icsimp')
-                              AND deptype = 'e' AND classid NOT IN ('pg_event_trigger'::regclass, 'pg_type'::regclass)""")
+                              AND deptype = 'e'
+                              AND classid NOT IN ('pg_event_trigger'::regclass, 'pg_type'::regclass)""")
     functions = FOR_THE_OWNER | FOR_READERS | FOR_ANYONE | ONLY_IN_TRIGGERS
     assert {name for name, in members} == ({f"function icsimp.{name}" for name in functions} |
                                            {f"view icsimp.{name}" for name in VIEWS} |
