@@ -70,7 +70,9 @@ std::vector<config_generic*> changed_custom_settings() {
     return link;
   }();
   for (dlist_node* link = head->next; link != head; link = link->next) {
-    config_generic* setting = dlist_container(config_generic, nondef_link, link);
+    // dlist_container does not compile as C++.
+    auto* setting =
+        reinterpret_cast<config_generic*>(reinterpret_cast<char*>(link) - offsetof(config_generic, nondef_link));
     if (setting->group == CUSTOM_OPTIONS) changed.push_back(setting);
   }
 #endif
