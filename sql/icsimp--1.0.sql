@@ -5,12 +5,14 @@
 DO $$
 BEGIN
   PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-  IF EXISTS (SELECT FROM pg_namespace n JOIN pg_roles r ON r.oid = nspowner
-             WHERE nspname = 'icsimp' AND NOT rolsuper AND current_setting('row_security')::boolean)
-     OR EXISTS (SELECT FROM pg_proc JOIN pg_roles r ON r.oid = proowner
-                WHERE pronamespace = 'icsimp'::regnamespace AND NOT rolsuper) THEN
+  IF EXISTS (SELECT FROM pg_namespace n JOIN pg_roles r ON r.oid = nspowner, pg_settings s
+             WHERE nspname = 'icsimp' AND NOT rolsuper
+               AND s.name = 'row_security' AND (s.setting, s.source) <> ('off', 'session'))
+     OR EXISTS (SELECT FROM pg_depend
+                WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'icsimp'::regnamespace
+                  AND classid NOT IN ('pg_extension'::regclass, 'pg_default_acl'::regclass)) THEN
     RAISE insufficient_privilege USING
-      MESSAGE = 'schema "icsimp", or a function in it, belongs to a role that is no superuser',
+      MESSAGE = 'schema "icsimp" is not empty, or belongs to a role that is no superuser',
       HINT = 'Drop or rename that schema. CREATE EXTENSION makes its own.';
   END IF;
   PERFORM set_config('search_path', 'icsimp, pg_temp', true);

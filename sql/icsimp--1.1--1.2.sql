@@ -22,7 +22,18 @@ CREATE RULE written_only_by_icsimp AS ON DELETE TO icsimp.renewals DO INSTEAD NO
 DO $$
 DECLARE
   revocation text;
+  stranger text;
 BEGIN
+  SELECT pg_describe_object(classid, objid, 0) INTO stranger FROM pg_depend d
+  WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'icsimp'::regnamespace
+    AND classid NOT IN ('pg_extension'::regclass, 'pg_default_acl'::regclass)
+    AND NOT EXISTS (SELECT FROM pg_depend m JOIN pg_extension e ON e.oid = m.refobjid AND e.extname = 'icsimp'
+                    WHERE (m.classid, m.objid, m.deptype) = (d.classid, d.objid, 'e'));
+  IF FOUND THEN
+    RAISE insufficient_privilege USING
+      MESSAGE = format('%s is in schema "icsimp", but is no part of the extension', stranger),
+      HINT = 'It could take the place of one. Drop it, or move it to another schema.';
+  END IF;
   IF NOT (SELECT rolsuper FROM pg_namespace JOIN pg_roles r ON r.oid = nspowner WHERE nspname = 'icsimp') THEN
     RAISE WARNING 'schema "icsimp" now belongs to %', current_user;
     ALTER SCHEMA icsimp OWNER TO CURRENT_USER;

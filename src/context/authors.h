@@ -21,9 +21,13 @@ struct Authors {
   bool has_foreign_text = false;
   bool has_foreign_table = false;
 
+  struct Verdict {
+    Oid role;
+    bool needs_sole_name;
+  };
   // What the fence has found out. It holds for one runner.
   mutable struct {
-    std::map<Oid, Oid> roles;
+    std::map<Oid, Verdict> verdicts;
     uint64 lookups_seen = 0;
   } known{};
 };

@@ -56,17 +56,22 @@ bool has_other_name(Oid function, bool counts_any_use) {
   return found;
 }
 
-Oid find_role_for(Oid function, const Authors& authors) {
+Authors::Verdict find_role_for(Oid function, const Authors& authors) {
   const Oid owner = owner_of_function(function);
   if (!OidIsValid(owner) || authors.invited.contains(owner) || call(has_privs_of_role, owner, authors.runner))
-    return authors.runner;
+    return {authors.runner, false};
   const auto is_lesser = [&](Oid role) { return call(has_privs_of_role, authors.runner, role); };
   if (const auto attached = authors.attached.find(function); attached != authors.attached.end())
-    return is_lesser(attached->second) ? attached->second : InvalidOid;
+    return {is_lesser(attached->second) ? attached->second : InvalidOid, false};
   const bool may_be_anothers_call = !is_lesser(owner) && (authors.has_foreign_text || authors.has_foreign_table);
-  if (!authors.names_functions || has_rival(function, owner) || has_other_name(function, may_be_anothers_call))
-    return InvalidOid;
-  return is_lesser(owner) ? owner : authors.runner;
+  if (!authors.names_functions || has_other_name(function, may_be_anothers_call)) return {InvalidOid, false};
+  return {is_lesser(owner) ? owner : authors.runner, true};
+}
+
+Authors::Verdict verdict_on(Oid function, const Authors& authors) {
+  std::map<Oid, Authors::Verdict>& known = authors.known.verdicts;
+  const auto found = known.find(function);
+  return found != known.end() ? found->second : known[function] = find_role_for(function, authors);
 }
 
 }  // namespace
@@ -78,11 +83,18 @@ Oid role_for(Oid function, const Authors& authors) {
                                                         call(func_parallel, function) != PROPARALLEL_SAFE);
     return is_barred ? InvalidOid : authors.runner;
   }
-  std::map<Oid, Oid>& known = authors.known.roles;
-  if (const auto found = known.find(function); found != known.end()) return found->second;
-  Oid role = InvalidOid;
-  pg::with_hidden_search_path([&] { role = find_role_for(function, authors); });
-  return known[function] = role;
+  Authors::Verdict verdict = verdict_on(function, authors);
+  if (verdict.needs_sole_name) {
+    pg::with_hidden_search_path([&] {
+      if (has_rival(function, owner_of_function(function))) verdict.role = InvalidOid;
+    });
+  }
+  return verdict.role;
+}
+
+bool is_always_trusted(Oid function, const Authors& authors) {
+  const Authors::Verdict verdict = verdict_on(function, authors);
+  return verdict.role == authors.runner && !verdict.needs_sole_name;
 }
 
 Oid require_role_for(Oid function, const Authors& authors) {

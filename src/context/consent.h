@@ -13,7 +13,10 @@ namespace icsimp::context {
 // What is left may be an overload or an operator that somebody has put on the search path.
 Oid role_for(Oid function, const Authors& authors);
 
-// The same, but it fails if there is none.
+// Whether that is the runner, under any search path.
+bool is_always_trusted(Oid function, const Authors& authors);
+
+// The same as role_for, but it fails if there is none.
 Oid require_role_for(Oid function, const Authors& authors);
 
 }  // namespace icsimp::context

@@ -97,12 +97,9 @@ Query* analyse_as_reader(const std::function<Query*()>& analyse) {
   return query;
 }
 
-void as_writer(Oid writer, const std::function<void()>& action) {
-  Authors authors = present->authors;
-  authors.invited.insert(std::exchange(authors.runner, writer));
-  authors.known = {};
-  const Fence fence(&authors, present->uses.get());
-  pg::as_role(writer, action);
+void as_writer(Oid writer, const std::function<void()>& action, bool passes_own_policies) {
+  const Fence fence(&present->authors, present->uses.get(), nullptr, writer);
+  pg::as_role(writer, action, passes_own_policies);
 }
 
 void as_superuser_on(const std::vector<Oid>& tables, const std::function<void()>& action) {

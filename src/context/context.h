@@ -31,7 +31,7 @@ Query* analyse_as_reader(const std::function<Query*()>& analyse);
 
 // Inside a context, for a condition that asks who writes. The runner's functions then run as the writer, as a trigger's
 // would.
-void as_writer(Oid writer, const std::function<void()>& action);
+void as_writer(Oid writer, const std::function<void()>& action, bool passes_own_policies = true);
 
 // For work on these tables that needs a superuser. Their own code, such as a partition key's, runs as their owners.
 void as_superuser_on(const std::vector<Oid>& tables, const std::function<void()>& action);

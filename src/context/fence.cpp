@@ -33,9 +33,12 @@ ExecutorCheckPerms_hook_type next_check_permissions = nullptr;
 
 bool is_standing() { return standing && standing->authors; }
 
-// Under another role, as inside SECURITY DEFINER, what runs is that role's business.
+// Under any other role, as inside SECURITY DEFINER, what runs is that role's business.
 Oid admit(Oid function) {
-  return GetUserId() == standing->authors->runner ? require_role_for(function, *standing->authors) : GetUserId();
+  const Authors& authors = *standing->authors;
+  if (GetUserId() != authors.runner && GetUserId() != standing->writer) return GetUserId();
+  const Oid role = require_role_for(function, authors);
+  return role == authors.runner ? GetUserId() : role;
 }
 
 void set_search_path(const char* path) {
@@ -123,10 +126,11 @@ bool check_permissions(List* tables, List* permissions, bool reports) {
 
 }  // namespace
 
-Fence::Fence(const Authors* authors, Uses* uses, const char* search_path)
+Fence::Fence(const Authors* authors, Uses* uses, const char* search_path, Oid writer)
     : authors(authors),
       uses(uses),
       search_path(search_path),
+      writer(writer),
       outer_search_path(namespace_search_path),
       outer_(std::exchange(standing, this)) {}
 
@@ -138,7 +142,7 @@ Fence::~Fence() {
 void forget_unfenced_plans(const Authors& authors) {
   if (!std::exchange(has_seen_all_lookups, true)) call(ResetPlanCache);
   for (const auto& [function, when] : lookups) {
-    if (when < authors.known.lookups_seen || role_for(function, authors) == authors.runner) continue;
+    if (when < authors.known.lookups_seen || is_always_trusted(function, authors)) continue;
     struct Forgetting {
       ~Forgetting() { is_forgetting = false; }
     } const forgetting;

@@ -14,7 +14,8 @@ struct Uses {
 class Fence {
  public:
   // Null `authors` lets all run. A `search_path` is set when the first function that is not built in is looked up.
-  explicit Fence(const Authors* authors, Uses* uses = nullptr, const char* search_path = nullptr);
+  explicit Fence(const Authors* authors, Uses* uses = nullptr, const char* search_path = nullptr,
+                 Oid writer = InvalidOid);
   ~Fence();
   Fence(const Fence&) = delete;
   Fence& operator=(const Fence&) = delete;
@@ -22,6 +23,7 @@ class Fence {
   const Authors* const authors;
   Uses* const uses;
   const char* const search_path;
+  const Oid writer;                     // runs what the runner would, in its place
   const char* const outer_search_path;  // any SET makes a new copy
 
  private:

@@ -266,3 +266,49 @@ def test_former_owner_of_a_table_can_only_drop_the_rule(admin, keeper):
     for call in ("alter_constraint('has_parent', message => 'm')", "disable_constraint('has_parent')"):
         keeper.fails(f"SELECT icsimp.{call}", NOT_ALLOWED)
     keeper.accepts("SELECT icsimp.drop_constraint('has_parent')")
+
+
+ASKS_WHO = """CREATE TABLE item (id int) PARTITION BY LIST (id); CREATE TABLE item_1 PARTITION OF item FOR VALUES IN (1);
+              INSERT INTO item VALUES (1);"""
+
+
+@pytest.mark.parametrize("statement", ["SELECT icsimp.pretest('DELETE FROM item')", "DROP TABLE item_1",
+                                       "ALTER TABLE item DETACH PARTITION item_1"])
+def test_superuser_does_not_stand_in_for_a_writer(admin, keeper, statement):
+    keeper.run(ASKS_WHO + TELL.format("tell"))
+    keeper.declare("kept", "ON DELETE OF item REJECT WHEN current_user <> 'boss' AND tell(OLD.id) < 0")
+    admin.fails(statement, NOT_ALLOWED)
+    assert not roles_that_ran(admin)
+    admin.accepts(f"SET ROLE keeper; {statement}")
+
+
+def test_writer_may_try_a_change_under_a_rule_that_asks_who_writes(keeper, clerk):
+    keeper.run(ASKS_WHO + TELL.format("tell") + "; GRANT SELECT, DELETE ON item TO clerk")
+    keeper.declare("kept", "ON DELETE OF item REJECT WHEN current_user = 'clerk' AND tell(OLD.id) > 0")
+    for role, violations in ((clerk, 1), (keeper, 0)):
+        assert role.value("SELECT count(*) FROM icsimp.pretest('DELETE FROM item')") == violations
+
+
+@pytest.mark.parametrize("schema, clause", [("public", ""), ("clerk", """SET search_path = "$user", public""")])
+def test_writers_overload_does_not_run_under_a_rule_that_asks_who_writes(admin, keeper, clerk, schema, clause):
+    admin.run("CREATE SCHEMA AUTHORIZATION clerk")
+    keeper.run(f"""CREATE TABLE item (code varchar); GRANT INSERT ON item TO clerk;
+                   CREATE FUNCTION bad(varchar) RETURNS boolean LANGUAGE plpgsql IMMUTABLE {clause} AS
+                       $$BEGIN RETURN lower($1) = 'bad'; END$$""")
+    keeper.declare("good", "ON INSERT OF item REJECT WHEN current_user <> 'keeper' AND bad(NEW.code)")
+    clerk.run(f"CREATE FUNCTION {schema}.lower(varchar) RETURNS text RETURN ''; SELECT {schema}.lower('')")
+    clerk.fails("INSERT INTO item VALUES ('BAD')", NOT_ALLOWED)
+
+
+@pytest.mark.parametrize("condition", ["a.pay = b.pay", "1 / (a.pay - b.pay) > 9"])
+@pytest.mark.parametrize("on_violation", ["reject", "warn"])
+def test_row_that_a_policy_forbids_gets_no_verdict(keeper, clerk, timing, condition, on_violation):
+    keeper.run("""CREATE TABLE wage (id int, tenant name, pay int); INSERT INTO wage VALUES (1, 'other', 700);
+                  ALTER TABLE wage ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON wage USING (tenant = current_user);
+                  GRANT ALL ON wage TO clerk""")
+    keeper.declare("apart", f"SELECT 1 FROM wage a JOIN wage b USING (tenant) WHERE a.id < b.id AND {condition}",
+                   timing, on_violation=on_violation)
+    assert "row-level security" in str(clerk.fails("INSERT INTO wage VALUES (2, 'other', 700)", NOT_ALLOWED))
+    assert not clerk.connection.notices
+    error = clerk.attempt("INSERT INTO wage VALUES (2, 'clerk', 1), (3, 'clerk', 1)")
+    assert error if on_violation == "reject" else clerk.connection.notices

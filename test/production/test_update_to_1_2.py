@@ -42,3 +42,16 @@ def test_schema_is_closed_to_other_roles(old, admin, clerk):
     admin.run("GRANT CREATE ON SCHEMA icsimp TO clerk")
     admin.run(UPDATE)
     clerk.fails("CREATE TABLE icsimp.mine ()", NOT_ALLOWED)
+
+
+def test_object_that_was_put_into_the_schema_stops_the_update(old, admin, clerk):
+    admin.run("GRANT CREATE ON SCHEMA icsimp TO clerk")
+    clerk.run("CREATE FUNCTION icsimp.repaired(bigint, int) RETURNS bigint RETURN 1")
+    assert "repaired" in str(admin.fails(UPDATE, NOT_ALLOWED))
+
+
+@pytest.mark.parametrize("contents", ["SELECT", "CREATE DOMAIN icsimp.measure AS text"])
+def test_database_owner_cannot_prepare_the_schema(db, admin, keeper, session, contents):
+    admin.run(f"DROP EXTENSION icsimp; DROP SCHEMA icsimp; ALTER DATABASE {db.name} OWNER TO keeper")
+    keeper.run(f"CREATE SCHEMA icsimp; {contents}; ALTER DATABASE {db.name} SET row_security = off")
+    session().fails("CREATE EXTENSION icsimp", NOT_ALLOWED)

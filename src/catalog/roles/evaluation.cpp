@@ -23,6 +23,16 @@ class OnlyErrors {
   bool outer_;
 };
 
+// Whether the rule or its tables have code of a role that lacks the caller's rights.
+bool lends_callers_rights(const Rule& rule) {
+  const context::Authors& authors = rule.context.authors;
+  std::set<Oid> roles = authors.invited;
+  for (const auto& [function, role] : authors.attached) roles.insert(role);
+  if (authors.runner != rule.owner) roles.insert(authors.runner);
+  return authors.has_foreign_text ||
+         !std::ranges::all_of(roles, [](Oid role) { return pg::call(has_privs_of_role, role, caller()); });
+}
+
 void read_as_caller(context::Context context, const std::function<void()>& action) {
   context.reader = caller();
   context.passes_own_policies = false;
@@ -70,18 +80,33 @@ void evaluate_table_for_caller(Oid table, const Rule* rule, const std::function<
                  action);
 }
 
+void require_safe_stand_in(const Rule& rule, bool could_fire_triggers) {
+  if (!rule.runs_as_writer() || !rule.calls_user_code || !lends_callers_rights(rule)) return;
+  if (could_fire_triggers) return;
+  const std::string runner = pg::quoted(pg::role_name(rule.context.authors.runner));
+  throw UserError(sqlstate::insufficient_privilege,
+                  "constraint \"" + rule.name + "\" asks who writes, so this would run functions of role " + runner +
+                      " with your rights",
+                  "Do it after SET ROLE " + runner + ".");
+}
+
 void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std::function<void()>& action) {
-  const auto has_callers_rights = [](Oid role) { return pg::call(has_privs_of_role, role, caller()); };
-  std::set<Oid> authors = rule.context.authors.invited;
-  for (const auto& [function, role] : rule.context.authors.attached) authors.insert(role);
-  if (rule.context.authors.runner != rule.owner) authors.insert(rule.context.authors.runner);
-  if (!rule.runs_as_writer() &&
-      (rule.context.authors.has_foreign_text || !std::ranges::all_of(authors, has_callers_rights))) {
-    if (suit_any_role) return evaluate_for_caller(rule, action);
+  if (rule.runs_as_writer()) {
+    const AclMode writes = ACL_INSERT | ACL_UPDATE | ACL_DELETE;
+    const Oid table = rule.transition->table->id;
+    const bool may_write =
+        pg::call(pg_class_aclcheck, table, caller(), writes) == ACLCHECK_OK ||
+        pg::call(pg_attribute_aclcheck_all, table, caller(), ACL_INSERT | ACL_UPDATE, ACLMASK_ANY) == ACLCHECK_OK;
+    require_safe_stand_in(rule, may_write && !pg::call(has_privs_of_role, caller(), rule.context.authors.runner));
+  }
+  if (rule.runs_as_writer() ? rule.calls_user_code : lends_callers_rights(rule)) {
+    if (suit_any_role && !rule.runs_as_writer()) return evaluate_for_caller(rule, action);
+    // Under the rule's own fence, which keeps the caller's overloads from the owner's functions.
+    if (suit_any_role) return read_as_caller(rule.context, [&] { context::as_writer(caller(), action, false); });
     throw UserError(sqlstate::feature_not_supported,
                     "constraint \"" + rule.name +
-                        "\" calls another role's function, so a change to be tested under it " +
-                        "cannot call a function of a user's, or depend on the session, for each row",
+                        "\" calls a function that is not built in, so a change to be tested under it " +
+                        "cannot call one too, or depend on the session, for each row",
                     "Give a constant in its place.");
   }
   context::Context own = rule.context;

@@ -19,6 +19,10 @@ void evaluate_table_for_caller(Oid table, const Rule* rule, const std::function<
 // nothing. Otherwise it fails unless those expressions `suit_any_role`.
 void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std::function<void()>& action);
 
+// A rule that asks who writes runs as the writer, as its owner's triggers would. This fails for a caller who stands in
+// for one, as in a dry run or in DDL, if that would lend its rights to the rule's functions.
+void require_safe_stand_in(const Rule& rule, bool could_fire_triggers);
+
 void refuse_write_by_rule();
 
 }  // namespace icsimp::catalog

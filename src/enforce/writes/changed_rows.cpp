@@ -1,6 +1,7 @@
 #include "enforce/writes/changed_rows.h"
 
 #include "catalog/circumstances.h"
+#include "catalog/roles/evaluation.h"
 #include "enforce/judge/rejection.h"
 #include "enforce/judge/transitions.h"
 #include "enforce/monitor/warnings.h"
@@ -158,10 +159,13 @@ void log_changed_row(Tracker& tracker, Feed& feed, Row old_row, Row new_row) {
 }
 
 void judge_all_rows(Tracker& tracker, Oid table, const std::vector<Oid>& relations, logic::Direction direction,
-                    int depth) {
+                    int depth, bool fires_triggers) {
   tracker.require_state_before(start_of_change());
   ++usage_of(tracker.view()).checks;
-  tracker.check([&] { judge_stored_rows(tracker, table, relations, direction, depth); });
+  tracker.check([&] {
+    catalog::require_safe_stand_in(tracker.known_rule(), fires_triggers);
+    judge_stored_rows(tracker, table, relations, direction, depth);
+  });
   tell_number_of_warnings(tracker.view());
 }
 

@@ -11,6 +11,6 @@ void log_changed_row(Tracker& tracker, Feed& feed, Row old_row, Row new_row);
 // Before TRUNCATE or DDL makes `table` gain or lose all rows of `relations`. They count as inserted or deleted.
 // `depth` is the trigger depth of that statement.
 void judge_all_rows(Tracker& tracker, Oid table, const std::vector<Oid>& relations, logic::Direction direction,
-                    int depth);
+                    int depth, bool fires_triggers = false);
 
 }  // namespace icsimp::enforce

@@ -62,7 +62,7 @@ void before_truncate(Oid view, Oid table) {
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program || program->feeds_of(table).empty()) return;
   if (program->rule.transition)
-    return judge_all_rows(*tracker, table, {table}, logic::Direction::lost, trigger_depth() - 1);
+    return judge_all_rows(*tracker, table, {table}, logic::Direction::lost, trigger_depth() - 1, true);
   const bool can_violate = std::ranges::any_of(
       program->feeds_of(table), [&](const Feed& feed) { return program->rule.tables[feed.table].losses_matter; });
   // Even a harmless one may be followed, within the same change, by the return of an old violation.

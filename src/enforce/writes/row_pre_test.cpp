@@ -7,6 +7,7 @@
 #include "enforce/probe/partition_locks.h"
 #include "enforce/probe/program_cache.h"
 #include "enforce/writes/row_triggers.h"
+#include "enforce/writes/running_writes.h"
 #include "enforce/writes/statements.h"
 #include "pg/nodes.h"
 
@@ -106,6 +107,18 @@ bool has_later_trigger(const TriggerData& event, int operation) {
   return false;
 }
 
+// The server applies them after the BEFORE triggers. Until then, a verdict could tell of rows that a policy hides.
+bool awaits_policies(const EState* statement) {
+  const List* targets = statement ? statement->es_opened_result_relations : NIL;
+  for (int i = 0; i < list_length(targets); ++i) {
+    const List* checks = static_cast<const ResultRelInfo*>(list_nth(targets, i))->ri_WithCheckOptions;
+    for (int k = 0; k < list_length(checks); ++k) {
+      if (list_nth_node(WithCheckOption, checks, k)->kind != WCO_VIEW_CHECK) return true;
+    }
+  }
+  return false;
+}
+
 // Generated columns are computed only after the BEFORE triggers.
 Row with_generated_columns(Relation relation, TupleTableSlot* slot, const Feed& feed, RowBuffer& buffer) {
   const Row given = row_of(slot);
@@ -139,7 +152,7 @@ RowBuffer parameters_of(const TriggerData& event, const Feed& feed, Row old_row,
 }
 
 // Returns false if it needs a partition that it cannot lock at once.
-bool test_row(Tracker& tracker, const TriggerData& event, Locks which) {
+bool test_row(Tracker& tracker, const TriggerData& event, const EState* statement, Locks which) {
   Relation relation = event.tg_relation;
   const Oid view = tracker.view();
   const ProgramPtr program = locked_program_of(view, which);
@@ -172,7 +185,9 @@ bool test_row(Tracker& tracker, const TriggerData& event, Locks which) {
     return parameters_of(event, wider, old_row, new_row_for(wider));
   };
   const int operation = has_new && has_old ? TRIGGER_TYPE_UPDATE : has_new ? TRIGGER_TYPE_INSERT : TRIGGER_TYPE_DELETE;
-  const auto may_be_altered = [&] { return has_later_trigger(event, operation); };
+  const auto may_be_altered = [&] { return has_later_trigger(event, operation) || awaits_policies(statement); };
+  // An error cannot be held back as a rejection can.
+  if ((program->rule.tolerates_failures || program->rule.calls_user_code) && awaits_policies(statement)) return true;
   const RowChange change{feed.table,       RelationGetRelid(relation), has_new,        has_old,
                          parameters.row(), !is_nested_write(),         may_be_altered, parameters_for};
   PreTestResult result;
@@ -192,12 +207,13 @@ bool test_row(Tracker& tracker, const TriggerData& event, Locks which) {
   return true;
 }
 
-void before_row(const TriggerData& event) {
+void before_row(const TriggerData& event, const EState* statement) {
   const Oid view = view_of(*event.tg_trigger, RelationGetRelid(event.tg_relation));
   Tracker* tracker = OidIsValid(view) ? tracker_of(view) : nullptr;
   if (!tracker) return;
   tracker->check([&] {
-    if (!test_row(*tracker, event, Locks::all_but_partitions)) test_row(*tracker, event, Locks::all);
+    if (!test_row(*tracker, event, statement, Locks::all_but_partitions))
+      test_row(*tracker, event, statement, Locks::all);
   });
 }
 
@@ -222,9 +238,10 @@ ICSIMP_FUNCTION(icsimp_before_row) {
   if (!CALLED_AS_TRIGGER(fcinfo) || !TRIGGER_FIRED_FOR_ROW(event->tg_event) || !TRIGGER_FIRED_BEFORE(event->tg_event)) {
     throw icsimp::UserError("39P01", "icsimp.before_row() may only be called as a BEFORE ROW trigger");
   }
+  const EState* statement = icsimp::enforce::statement_of_trigger();
   const icsimp::pg::Scratch scratch;
   // Gives the transaction its id, by which this command is remembered.
   icsimp::pg::call(GetTopTransactionId);
-  icsimp::enforce::before_row(*event);
+  icsimp::enforce::before_row(*event, statement);
   return PointerGetDatum(TRIGGER_FIRED_BY_UPDATE(event->tg_event) ? event->tg_newtuple : event->tg_trigtuple);
 }
