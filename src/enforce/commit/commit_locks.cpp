@@ -104,8 +104,8 @@ bool CommitLocks::add_denial(Program& program, std::size_t position, const Stret
       return lock(&row);
     };
     if (stretch.logs) {
-      (*stretch.logs)[pattern.log].scan(program.log_layouts[pattern.table], stretch.from[pattern.log],
-                                        stretch.to[pattern.log], lock_key_of);
+      (*stretch.logs)[pattern.log]->scan(program.log_layouts[pattern.table], stretch.from[pattern.log],
+                                         stretch.to[pattern.log], lock_key_of);
     } else {
       lock(nullptr);
     }

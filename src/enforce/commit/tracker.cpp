@@ -16,7 +16,7 @@ extern "C" {
 
 namespace icsimp::enforce {
 
-Tracker::Tracker(ProgramPtr program) : program_(std::move(program)), logs_(2 * program_->rule.tables.size()) {}
+Tracker::Tracker(ProgramPtr program) : program_(std::move(program)) { add_missing_logs(logs_, *program_); }
 
 bool Tracker::only_warns() const {
   return program_->outdated ? enforce::only_warns(view()) : program_->rule.only_warns();
@@ -24,13 +24,13 @@ bool Tracker::only_warns() const {
 
 // The step's subtransaction is always rolled back, so the progress that it made is carried past the rollback.
 void Tracker::check_leniently(const std::function<void()>& step) {
-  Progress reached;
+  std::optional<Savepoint> reached;
   const bool is_done = !has_given_up(view()) && try_leniently(view(), [&] {
     step();
-    reached = progress_;
+    reached = present();
   });
   save();
-  progress_ = is_done ? std::move(reached) : Progress();
+  is_done&& reached ? restore(std::move(*reached)) : forget();
 }
 
 Program* Tracker::program() { return program_->outdated ? adopt(program_of(view())) : program_.get(); }
@@ -47,35 +47,24 @@ Program* Tracker::adopt(ProgramPtr program) {
   // compared in full.
   const std::vector<std::vector<Oid>> signatures = program->log_signatures();
   const std::vector<std::vector<Oid>> known = program_->log_signatures();
-  const bool loses_logs = signatures != known;
-  // A rule about changes has no full comparison. It logs its other tables only for their commit locks.
-  const bool keeps_changes = program->rule.transition && program_->rule.transition && signatures[0] == known[0];
-  const std::size_t kept = keeps_changes ? log_index(1, logic::Direction::gained) : 0;
-  if (loses_logs) {
-    std::vector<RowLog> old = std::exchange(logs_, std::vector<RowLog>(2 * program->rule.tables.size()));
-    for (std::size_t i = 0; i < kept; ++i) logs_[i].swap(old[i]);
-  }
-  const auto adapt_marks = [&](Marks& marks) {
-    marks.resize(kept);
-    marks.resize(logs_.size());
-  };
-  const auto adapt = [&](Progress& progress) {
-    // The snapshot of a verdict may have shown the new epoch already.
-    progress.verdict = {};
-    progress.pending.pre_tested = 0;
-    if (!loses_logs) return;
-    progress.baseline_table = 0;
-    for (Opening* opening : {&progress.judged, &progress.pending}) {
-      adapt_marks(opening->from);
-      if (opening->is_open() && keeps_changes) progress.needs_all_locks = true;
+  if (signatures != known) {
+    save();
+    // A rule about changes has no full comparison. It logs its other tables only for their commit locks.
+    const bool keeps_changes = program->rule.transition && program_->rule.transition && signatures[0] == known[0];
+    const std::size_t kept = keeps_changes ? log_index(1, logic::Direction::gained) : 0;
+    logs_.resize(kept);
+    add_missing_logs(logs_, *program);
+    progress_.baseline_table = 0;
+    for (Opening* opening : {&progress_.judged, &progress_.pending}) {
+      opening->from.resize(kept);
+      opening->from.resize(logs_.size());
+      if (opening->is_open() && keeps_changes) progress_.needs_all_locks = true;
       if (opening->is_open() && !keeps_changes) opening->logged = false;
     }
-  };
-  adapt(progress_);
-  for (Savepoint& savepoint : savepoints_) {
-    adapt(savepoint.progress);
-    if (loses_logs) adapt_marks(savepoint.ends);
   }
+  // The snapshot of a verdict may have shown the new epoch already.
+  progress_.verdict = {};
+  progress_.pending.pre_tested = 0;
   program_ = std::move(program);
   return program_.get();
 }
@@ -83,13 +72,25 @@ Program* Tracker::adopt(ProgramPtr program) {
 void Tracker::save() {
   const SubTransactionId current = GetCurrentSubTransactionId();
   if (current == TopSubTransactionId || (!savepoints_.empty() && savepoints_.back().id == current)) return;
-  savepoints_.push_back({current, progress_, ends()});
+  savepoints_.push_back(present());
+}
+
+Tracker::Savepoint Tracker::present() const {
+  return {GetCurrentSubTransactionId(), program_, logs_, progress_, ends()};
+}
+
+// A program that has been replaced is outdated, so the next use adopts the right one.
+void Tracker::restore(Savepoint state) {
+  program_ = std::move(state.program);
+  logs_ = std::move(state.logs);
+  progress_ = std::move(state.progress);
+  for (std::size_t i = 0; i < logs_.size(); ++i) logs_[i]->truncate(state.ends[i]);
 }
 
 Marks Tracker::ends() const {
   Marks marks;
   marks.reserve(logs_.size());
-  for (const RowLog& log : logs_) marks.push_back(log.end());
+  for (const auto& log : logs_) marks.push_back(log->end());
   return marks;
 }
 
@@ -102,7 +103,7 @@ void Tracker::open(CommandId start) {
 }
 
 void Tracker::log(std::size_t table, logic::Direction direction, Row row) {
-  RowLog& log = logs_[log_index(table, direction)];
+  RowLog& log = *logs_[log_index(table, direction)];
   progress_.has_changed_since_copy = has_baseline();
   const auto append = [&] { log.append(program_->log_layouts[table], row); };
   if (!program_->rule.only_warns()) return append();
@@ -111,12 +112,18 @@ void Tracker::log(std::size_t table, logic::Direction direction, Row row) {
   if (!try_leniently(view(), append)) forget();
 }
 
-RowLog::Mark Tracker::end_of_deletes() const { return logs_[log_index(0, logic::Direction::lost)].end(); }
+RowLog::Mark Tracker::end_of_deletes() const { return logs_[log_index(0, logic::Direction::lost)]->end(); }
 
 void Tracker::take_back_delete(RowLog::Mark before) {
   const std::size_t log = log_index(0, logic::Direction::lost);
-  if (has_pending() && progress_.pending.from[log].rows <= before.rows && logs_[log].end().rows == before.rows + 1)
-    logs_[log].truncate(before);
+  const uint64 rows = logs_[log]->end().rows;
+  const Opening& pending = progress_.pending;
+  if (!has_pending() || !pending.logged || pending.from[log].rows > before.rows || rows <= before.rows) return;
+  if (rows == before.rows + 1) return logs_[log]->truncate(before);
+  // A trigger has deleted other rows between the two halves.
+  const auto erase = [&] { logs_[log]->erase(program_->log_layouts[0], before); };
+  if (!program_->rule.only_warns()) return erase();
+  if (!try_leniently(view(), erase)) forget();
 }
 
 void Tracker::require_state_before(CommandId start) const {
@@ -393,8 +400,7 @@ void Tracker::commit_subtransaction(SubTransactionId ending, SubTransactionId pa
 
 void Tracker::abort_subtransaction(SubTransactionId ending) {
   if (savepoints_.empty() || savepoints_.back().id != ending) return;
-  progress_ = std::move(savepoints_.back().progress);
-  for (std::size_t i = 0; i < logs_.size(); ++i) logs_[i].truncate(savepoints_.back().ends[i]);
+  restore(std::move(savepoints_.back()));
   savepoints_.pop_back();
 }
 

@@ -106,8 +106,11 @@ class Tracker {
     bool has_warned_of_row = false;
   };
 
+  // DDL that is rolled back makes the logs of an earlier program useful again.
   struct Savepoint {
     SubTransactionId id;
+    ProgramPtr program;
+    Logs logs;
     Progress progress;
     Marks ends;
   };
@@ -129,6 +132,8 @@ class Tracker {
   bool test_at_commit(CommitLocks::Held held, Locks which);
   Program* adopt(ProgramPtr program);
   void save();
+  [[nodiscard]] Savepoint present() const;
+  void restore(Savepoint state);
   [[nodiscard]] Marks ends() const;
   [[nodiscard]] Stretch stretch_from(const Opening& opening, CommandId end) const;
   [[nodiscard]] CommandSpans unchecked_since_copy() const;
@@ -143,7 +148,7 @@ class Tracker {
   std::optional<CommitLocks::Held> keep_others_out();
 
   ProgramPtr program_;
-  std::vector<RowLog> logs_;
+  Logs logs_;
   Progress progress_;
   std::vector<Savepoint> savepoints_;
   std::set<CommandId> checked_anyway_;

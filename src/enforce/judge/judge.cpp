@@ -83,7 +83,7 @@ class DenialJudge {
 
   bool for_each_values(PatternProgram& pattern, const RowAction& action) {
     const bool is_lost = pattern.log == log_index(pattern.table, logic::Direction::lost);
-    return (*stretch_.logs)[pattern.log].scan(
+    return (*stretch_.logs)[pattern.log]->scan(
         program_.log_layouts[pattern.table], stretch_.from[pattern.log], stretch_.to[pattern.log], [&](Row row) {
           if (!pattern.guards.are_all_true(row) || (net_ && net_->spares(pattern.table, row))) return true;
           if (!pattern.values_query) return action(pattern.values.evaluate(row));
@@ -254,19 +254,26 @@ class DenialJudge {
 
 RowSource logged_changes(const Program& program, const Stretch& stretch) {
   if (!stretch.logs) {
-    throw UserError(sqlstate::object_in_use,
-                    "constraint \"" + program.rule.name + "\" changed while its check was pending",
-                    "Alter its table in a transaction of its own.");
+    const std::string message = "constraint \"" + program.rule.name + "\" changed while its check was pending";
+    // The writer of a child does not keep others from altering only the parent.
+    if (!pg::holds({program.rule.transition->table->id, AccessExclusiveLock}) &&
+        !pg::holds({program.rule.view, AccessExclusiveLock}))
+      throw UserError(sqlstate::serialization_failure, message, "Try again.");
+    throw UserError(sqlstate::object_in_use, message, "Alter its table in a transaction of its own.");
   }
   return [&](const RowAction& action) {
     for (const logic::Direction direction : {logic::Direction::gained, logic::Direction::lost}) {
       const std::size_t log = log_index(0, direction);
-      (*stretch.logs)[log].scan(program.log_layouts[0], stretch.from[log], stretch.to[log], action);
+      (*stretch.logs)[log]->scan(program.log_layouts[0], stretch.from[log], stretch.to[log], action);
     }
   };
 }
 
 }  // namespace
+
+void add_missing_logs(Logs& logs, const Program& program) {
+  while (logs.size() < 2 * program.rule.tables.size()) logs.push_back(std::make_shared<RowLog>());
+}
 
 uint64 ended_transactions() { return pg::call(GetLatestSnapshot)->snapXactCompletionCount; }
 

@@ -5,13 +5,16 @@
 
 namespace icsimp::enforce {
 
+using Logs = std::vector<std::shared_ptr<RowLog>>;
 using Marks = std::vector<RowLog::Mark>;  // by log
+
+void add_missing_logs(Logs& logs, const Program& program);
 
 // A stretch of this transaction's work on one constraint's tables.
 struct Stretch {
   CommandId start = InvalidCommandId;  // the state before it has the commands before this one
   CommandId end = InvalidCommandId;
-  const std::vector<RowLog>* logs = nullptr;  // null when they do not hold all of its rows
+  const Logs* logs = nullptr;  // null when they do not hold all of its rows
   Marks from{};
   Marks to{};
   CommandSpans unchecked{};

@@ -53,7 +53,7 @@ NetChange::NetChange(Program& program, DenialProgram& denial, const Stretch& str
         row_memory.reset();
         return add(ledger, row, direction == logic::Direction::gained ? 1 : -1);
       };
-      if ((*stretch.logs)[log].scan(program.log_layouts[table], stretch.from[log], stretch.to[log], add_row)) continue;
+      if ((*stretch.logs)[log]->scan(program.log_layouts[table], stretch.from[log], stretch.to[log], add_row)) continue;
       balance_ = nullptr;
       return;
     }

@@ -22,13 +22,14 @@ std::optional<Row> logged_row(const Program& program, const RowChange& row, Dire
 
 bool is_harmless_by_itself(Program& program, DenialProgram& denial, const RowChange& row) {
   if (!denial.balance) return false;
-  std::vector<RowLog> logs(2 * program.rule.tables.size());
+  Logs logs;
+  add_missing_logs(logs, program);
   Stretch stretch{.logs = &logs, .from = Marks(logs.size()), .to = Marks(logs.size())};
   for (const Direction direction : {Direction::gained, Direction::lost}) {
     const std::size_t log = log_index(row.table, direction);
     if (const std::optional<Row> logged = logged_row(program, row, direction)) {
-      logs[log].append(program.log_layouts[row.table], *logged);
-      stretch.to[log] = logs[log].end();
+      logs[log]->append(program.log_layouts[row.table], *logged);
+      stretch.to[log] = logs[log]->end();
     }
   }
   return NetChange(program, denial, stretch, nullptr).spares_all_of(row.table);

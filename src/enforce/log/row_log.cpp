@@ -97,11 +97,18 @@ void RowLog::truncate(Mark mark) {
   rows_ = mark.rows;
 }
 
-void RowLog::swap(RowLog& other) noexcept {
-  std::swap(tail_, other.tail_);
-  std::swap(spilled_, other.spilled_);
-  std::swap(rows_, other.rows_);
-  std::swap(file_, other.file_);
+void RowLog::erase(TupleDesc layout, Mark row) {
+  RowLog later;
+  bool is_first = true;
+  scan(layout, row, end(), [&](Row each) {
+    if (!std::exchange(is_first, false)) later.append(layout, each);
+    return true;
+  });
+  truncate(row);
+  later.scan(layout, {}, later.end(), [&](Row each) {
+    append(layout, each);
+    return true;
+  });
 }
 
 bool RowLog::scan(TupleDesc layout, Mark from, Mark to, const RowAction& action) const {

@@ -27,7 +27,8 @@ class RowLog {
   // Whether the next row makes it write to its file.
   [[nodiscard]] bool is_full() const;
   void truncate(Mark mark);
-  void swap(RowLog& other) noexcept;
+  // Takes out the row that begins there, which makes later marks invalid.
+  void erase(TupleDesc layout, Mark row);
 
   // Returns false if `action` stopped it.
   bool scan(TupleDesc layout, Mark from, Mark to, const RowAction& action) const;
