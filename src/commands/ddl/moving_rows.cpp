@@ -54,8 +54,26 @@ void judge_afterwards(RunningDdl& ddl, Oid table, const Risk& is_at_risk) {
   }
 }
 
-// `moving` is the child whose rows `table` gains or loses.
-void check_moving(RunningDdl& ddl, Oid table, Oid moving, Direction direction) {
+// The family of `moving`, less the tables that would belong to `root` if `moving` had just these parents.
+std::vector<Oid> family_outside(Oid root, Oid moving, const std::vector<Oid>& parents) {
+  std::vector<Oid> family = pg::family_of(moving, NoLock);
+  std::erase_if(family, [&](Oid member) {
+    std::set<Oid> seen;
+    for (std::vector<Oid> left{member}; !left.empty();) {
+      const Oid next = left.back();
+      left.pop_back();
+      if (seen.insert(next).second)
+        std::ranges::copy(next == moving ? parents : pg::parents_of(next), std::back_inserter(left));
+    }
+    return seen.contains(root);
+  });
+  return family;
+}
+
+// `moving` is the child whose rows `table` gains or loses. With multiple inheritance, a rule's table may have some of
+// them either way: `other_parents` are the child's before a gain, or after a loss.
+void check_moving(RunningDdl& ddl, Oid table, Oid moving, Direction direction,
+                  const std::optional<std::vector<Oid>>& other_parents = std::nullopt) {
   if (!OidIsValid(table) || !OidIsValid(moving) || catalog::constraints_on(table).empty()) return;
   pg::family_of(moving, AccessExclusiveLock);
   if (!pg::has_pages(moving)) return;
@@ -64,8 +82,12 @@ void check_moving(RunningDdl& ddl, Oid table, Oid moving, Direction direction) {
         direction == Direction::gained ? !rule.stored_table(watched.table).only : watched.table->id != table;
     return rule.is_stand_in(watched.table) && is_in_family && watched.matters(direction);
   };
-  for (enforce::Tracker* tracker : trackers_at_risk(table, is_own_change))
-    enforce::judge_all_rows(*tracker, table, pg::family_of(moving, NoLock), direction, enforce::trigger_depth());
+  for (enforce::Tracker* tracker : trackers_at_risk(table, is_own_change)) {
+    const Oid root = tracker->known_rule().tables.front().table->id;
+    const std::vector<Oid> moved =
+        other_parents ? family_outside(root, moving, *other_parents) : pg::family_of(moving, NoLock);
+    if (!moved.empty()) enforce::judge_all_rows(*tracker, table, moved, direction, enforce::trigger_depth());
+  }
   // A deferred change may go on to bring back an old violation that this one repairs.
   judge_afterwards(ddl, table, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
     return watched.matters(direction) || enforce::is_deferred(rule);
@@ -77,6 +99,20 @@ Oid lock_owned(RangeVar* name, LOCKMODE lock) {
 }
 
 void check_leaving(RunningDdl& ddl, Oid child) { check_moving(ddl, child, child, Direction::lost); }
+
+// One statement can cut several paths to a table, and add others.
+std::vector<Oid> parents_after(const AlterTableStmt* statement, Oid child) {
+  std::vector<Oid> parents = pg::parents_of(child);
+  for (const AlterTableCmd* command : pg::items<AlterTableCmd>(statement->cmds)) {
+    if (command->subtype == AT_AddInherit) {
+      parents.push_back(lock_owned(castNode(RangeVar, command->def), ShareUpdateExclusiveLock));
+    } else if (command->subtype == AT_DropInherit) {
+      std::erase(parents, call(RangeVarGetRelidExtended, castNode(RangeVar, command->def), AccessShareLock,
+                               RVR_MISSING_OK, nullptr, nullptr));
+    }
+  }
+  return parents;
+}
 
 // Nothing can be undone once the first of its transactions has committed.
 void check_concurrent_detach(Oid parent) {
@@ -122,13 +158,15 @@ void check_altering(RunningDdl& ddl, AlterTableStmt* statement) {
     } else if (command->subtype == AT_AddInherit) {
       auto* parent = castNode(RangeVar, command->def);
       const Oid child = lock_table();
-      if (OidIsValid(child)) check_moving(ddl, lock_owned(parent, ShareUpdateExclusiveLock), child, Direction::gained);
+      if (!OidIsValid(child)) continue;
+      check_moving(ddl, lock_owned(parent, ShareUpdateExclusiveLock), child, Direction::gained, pg::parents_of(child));
     } else if (command->subtype == AT_DetachPartition) {
       const auto* detach = castNode(PartitionCmd, command->def);
       const Oid parent = lock_table();
       detach->concurrent ? check_concurrent_detach(parent) : check_leaving(ddl, find_partition(parent, detach->name));
     } else if (command->subtype == AT_DropInherit) {
-      check_leaving(ddl, lock_table());
+      const Oid child = lock_table();
+      if (OidIsValid(child)) check_moving(ddl, child, child, Direction::lost, parents_after(statement, child));
     } else if (adds_primary_key(command)) {
       check_new_key(ddl, lock_table());
     }
