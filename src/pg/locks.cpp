@@ -20,9 +20,15 @@ namespace {
 constexpr int max_hasty_attempts = 10;
 constexpr int max_haste_milliseconds = 250;
 constexpr int watch_milliseconds = 10;
+// New waits may never stop coming.
+constexpr int max_timeouts_before_look = 10;
 
 uint64 transaction_number = 1;
 TimestampTz newest_wait_seen = 0;
+TimestampTz newest_test_seen = 0;
+TimestampTz own_wait_seen = 0;
+int usual_deadlock_timeout = 0;  // while the server's own look is put off
+std::optional<TimeoutId> test_watch;
 
 LOCKTAG tag_of(Oid table) {
   LOCKTAG tag;
@@ -53,15 +59,53 @@ void look_for_deadlock_after_new_wait() {
   if (newest_wait_seen != seen && waiters > 1) CheckDeadLockAlert();
 }
 
-// Finds a deadlock as soon as it forms, and so becomes its victim.
 void wait_watchfully(TableLock lock) {
-  static const TimeoutId timer = call(RegisterTimeout, USER_TIMEOUT, look_for_deadlock_after_new_wait);
-  struct Stop {
-    ~Stop() { disable_timeout(timer, false); }
-  } stop;
-  call(enable_timeout_every, timer, TimestampTzPlusMilliseconds(GetCurrentTimestamp(), 1), watch_milliseconds);
-  // The server would log each tick.
-  with_settings({{"log_lock_waits", "off"}}, [&] { wait_for(lock); });
+  as_first_victim([&] { wait_for(lock); });
+}
+
+// Well within the time after which a waiter looks.
+int short_while() { return std::clamp(DeadlockTimeout / 4, 1, max_haste_milliseconds); }
+
+void start_ticking(TimeoutId timer, int milliseconds) {
+  call(enable_timeout_every, timer, TimestampTzPlusMilliseconds(GetCurrentTimestamp(), milliseconds), milliseconds);
+}
+
+bool has_looked(TimestampTz start_of_wait, TimestampTz now, int timeout) {
+  return start_of_wait == 0 || now >= TimestampTzPlusMilliseconds(start_of_wait, int64{timeout} + timeout / 2);
+}
+
+// A signal handler. A test waits to read a table, in a transaction that has written.
+void look_for_deadlock_after_new_test() {
+  if (start_of_wait(*MyProc) == 0) return;
+  const TimestampTz seen = newest_test_seen;
+  // The test of a rule that only warns gives up before then.
+  const TimestampTz lasting = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), -short_while());
+  for (PGPROC& process : all_processes()) {
+    const TimestampTz start = start_of_wait(process);
+    if (&process != MyProc && process.waitLockMode == AccessShareLock && TransactionIdIsValid(process.xid) &&
+        start < lasting)
+      newest_test_seen = std::max(newest_test_seen, start);
+  }
+  if (newest_test_seen != seen) CheckDeadLockAlert();
+}
+
+// A command's locks outlast it. So any later wait of its transaction, as for a row, may be in a cycle with a test.
+void watch_for_tests() {
+  if (!test_watch) test_watch = call(RegisterTimeout, USER_TIMEOUT, look_for_deadlock_after_new_test);
+  if (!get_timeout_active(*test_watch)) start_ticking(*test_watch, short_while());
+}
+
+// A signal handler.
+void look_for_deadlock_after_others() {
+  const TimestampTz own = start_of_wait(*MyProc);
+  if (own == 0 || own == own_wait_seen) return;
+  const TimestampTz now = GetCurrentTimestamp();
+  const auto is_done = [&](PGPROC& process) { return has_looked(start_of_wait(process), now, usual_deadlock_timeout); };
+  if (now < TimestampTzPlusMilliseconds(own, int64{usual_deadlock_timeout} * max_timeouts_before_look) &&
+      !std::ranges::all_of(all_processes(), is_done))
+    return;
+  own_wait_seen = own;
+  CheckDeadLockAlert();
 }
 
 bool is_waiting_or_vacuuming(const PGPROC* process) {
@@ -80,15 +124,15 @@ long safe_milliseconds_until(TimestampTz deadline) {
   const TimestampTz now = GetCurrentTimestamp();
   for (PGPROC& process : all_processes()) {
     const TimestampTz start = start_of_wait(process);
-    const bool has_looked = start == 0 || TimestampDifferenceExceeds(start, now, DeadlockTimeout + DeadlockTimeout / 2);
-    if (!has_looked) deadline = std::min(deadline, TimestampTzPlusMilliseconds(start, DeadlockTimeout / 2));
+    if (!has_looked(start, now, DeadlockTimeout))
+      deadline = std::min(deadline, TimestampTzPlusMilliseconds(start, DeadlockTimeout / 2));
   }
   return TimestampDifferenceMilliseconds(now, deadline);
 }
 
 // Fails with lock_not_available before anyone looks for a deadlock. `busy` is left at the lock that was wanted last.
 void lock_in_haste(const TableLocks& locks, TableLock& busy) {
-  int haste = std::min(DeadlockTimeout / 4, max_haste_milliseconds);
+  int haste = short_while();
   if (LockTimeout > 0) haste = std::min(haste, LockTimeout);
   const TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), haste);
   for (const TableLock lock : locks) {
@@ -119,7 +163,10 @@ bool HeldLocks::are_held() const { return taken_in_ == transaction_number; }
 // A rollback to a savepoint would release them.
 void HeldLocks::note_taken() { taken_in_ = IsSubTransaction() ? taken_in_ : transaction_number; }
 
-void forget_held_locks() { ++transaction_number; }
+void forget_held_locks() {
+  ++transaction_number;
+  if (test_watch && get_timeout_active(*test_watch)) disable_timeout(*test_watch, false);
+}
 
 bool holds(TableLock lock) {
   const LOCKTAG tag = tag_of(lock.table);
@@ -152,7 +199,43 @@ std::optional<TableLock> try_locks(const TableLocks& locks) {
   return *busy;
 }
 
+void as_first_victim(const std::function<void()>& action) {
+  static const TimeoutId timer = call(RegisterTimeout, USER_TIMEOUT, look_for_deadlock_after_new_wait);
+  if (get_timeout_active(timer)) return action();
+  struct Stop {
+    // The server would log each tick. Only a superuser could switch that off as a setting.
+    bool logged = std::exchange(log_lock_waits, false);
+    ~Stop() {
+      disable_timeout(timer, false);
+      log_lock_waits = logged;
+    }
+  } stop;
+  call(enable_timeout_every, timer, TimestampTzPlusMilliseconds(GetCurrentTimestamp(), 1), watch_milliseconds);
+  action();
+}
+
+void as_last_victim(const std::function<void()>& action) {
+  static const TimeoutId timer = call(RegisterTimeout, USER_TIMEOUT, look_for_deadlock_after_others);
+  // A transaction that has run a command is no plain writer.
+  if (get_timeout_active(timer) || (test_watch && get_timeout_active(*test_watch))) return action();
+  start_ticking(timer, short_while());
+  usual_deadlock_timeout = std::exchange(DeadlockTimeout, INT_MAX);
+  struct Stop {
+    ~Stop() {
+      disable_timeout(timer, false);
+      DeadlockTimeout = usual_deadlock_timeout;
+    }
+  } stop;
+  action();
+}
+
+void lock_for_test(Oid relation) {
+  const TableLock lock{relation, AccessShareLock};
+  if (!try_lock(lock)) as_last_victim([&] { wait_for(lock); });
+}
+
 void lock_together(const TableLocks& locks) {
+  if (!locks.empty()) watch_for_tests();
   std::optional<TableLock> busy = try_locks(locks);
   if (!busy) return;
   const TimestampTz start = GetCurrentTimestamp();
@@ -176,8 +259,10 @@ void try_to_lock_out_writers(Oid table) {
   const TimestampTz start = GetCurrentTimestamp();
   while (!try_lock(lock)) {
     if (std::ranges::any_of(holders_in_the_way(tag_of(table), lock.mode), is_waiting_or_vacuuming)) return;
+    // A TRUNCATE that has lowered its lock is about to wait for its turn, and would find this process in a cycle.
+    if (!holders_in_the_way(tag_of(table), RowShareLock).empty()) return;
     const std::optional<Error> error = in_subtransaction(Outcome::keep, [&] { lock_in_haste({lock}, lock); });
-    if (!error) return;
+    if (!error || error->data->sqlerrcode == ERRCODE_T_R_DEADLOCK_DETECTED) return;
     if (is_lock_timeout_over(start) || error->data->sqlerrcode != ERRCODE_LOCK_NOT_AVAILABLE) throw Error(*error);
   }
 }

@@ -36,8 +36,16 @@ std::optional<TableLock> try_locks(const TableLocks& locks);
 // deadlock, this process is the victim.
 void lock_together(const TableLocks& locks);
 
+// For a command's work that takes its locks itself. If one of its waits is part of a deadlock, this process is the
+// victim.
+void as_first_victim(const std::function<void()>& action);
+
+// For locks that a writer needs only for a test. Whoever else is in a deadlock with it gets to find that first.
+void as_last_victim(const std::function<void()>& action);
+void lock_for_test(Oid relation);
+
 // Waits for the table's writers and keeps new ones out. It gives up, rather than risk a deadlock, when one of them
-// waits for a lock, and when VACUUM is in the way.
+// waits for a lock or has the table to itself, and when VACUUM is in the way.
 void try_to_lock_out_writers(Oid table);
 
 }  // namespace icsimp::pg

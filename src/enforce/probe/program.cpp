@@ -221,7 +221,7 @@ const std::vector<Oid>& Program::partitions_left_out(Locks which) const {
 void Program::lock_tables(Locks which) {
   if (pg::HeldLocks& locks = locks_[static_cast<std::size_t>(which)]; !locks.are_held()) {
     if (totals && totals->stamp != no_stamp) TotalsTable::lock();
-    for (const Oid member : tables_to_lock(which)) call(LockRelationOid, member, AccessShareLock);
+    std::ranges::for_each(tables_to_lock(which), pg::lock_for_test);
     locks.note_taken();
   }
   call(AcceptInvalidationMessages);
@@ -230,8 +230,7 @@ void Program::lock_tables(Locks which) {
 void Program::lock_indexes(Locks which) const {
   for (const Oid member : tables_to_lock(which)) {
     const pg::OpenRelation table(member, NoLock);
-    for (const Oid index : pg::oids(call(RelationGetIndexList, table.get())))
-      call(LockRelationOid, index, AccessShareLock);
+    std::ranges::for_each(pg::oids(call(RelationGetIndexList, table.get())), pg::lock_for_test);
   }
 }
 

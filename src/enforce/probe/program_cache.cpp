@@ -97,9 +97,13 @@ ProgramPtr program_of(Oid view) {
   }
   std::erase_if(programs, [](const auto& item) { return item.second->outdated; });
   catalog::refuse_write_by_rule();
-  if (!catalog::only_warns(view)) return compile(view);
   ProgramPtr program;
-  if (!has_given_up(view)) try_leniently(view, [&] { program = compile(view); });
+  const auto load = [&] { program = compile(view); };
+  if (!catalog::only_warns(view)) {
+    pg::as_last_victim(load);
+  } else if (!has_given_up(view)) {
+    try_leniently(view, load);
+  }
   return program;
 }
 
