@@ -6,6 +6,7 @@
 #include "catalog/triggers.h"
 #include "catalog/trust.h"
 #include "commands/ddl/columns.h"
+#include "commands/ddl/deferral_name.h"
 #include "commands/ddl/definitions.h"
 #include "commands/ddl/distributing.h"
 #include "commands/ddl/moving_rows.h"
@@ -182,12 +183,7 @@ void follow_name(Oid relation) {
   std::vector<Oid> views = catalog::constraints_on(relation);
   views.push_back(relation);
   std::erase_if(views, is_suspended);
-  for (const Oid view : views) {
-    const std::vector<catalog::InstalledTrigger> triggers = catalog::installed_triggers(view);
-    if (std::ranges::count(triggers, catalog::Duty::deferral, &catalog::InstalledTrigger::duty) == 0) continue;
-    if (const std::optional<catalog::Rule> rule = catalog::load_rule(view)) catalog::update_triggers(*rule);
-    enforce::forget_modes();
-  }
+  std::ranges::for_each(views, renew_deferral_trigger);
 }
 
 // The table, or the view, whose readers may now need another answer to row security.
