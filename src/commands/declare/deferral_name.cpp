@@ -1,4 +1,4 @@
-#include "commands/ddl/deferral_name.h"
+#include "commands/declare/deferral_name.h"
 
 #include "catalog/triggers.h"
 #include "enforce/commit/transaction.h"
