@@ -16,6 +16,7 @@
 #include "commands/ddl/unlogging.h"
 #include "commands/ddl/warnings.h"
 #include "commands/declare/declare.h"
+#include "commands/declare/deferral_name.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/monitor/warnings.h"
 #include "enforce/totals/renewals.h"
@@ -182,12 +183,7 @@ void follow_name(Oid relation) {
   std::vector<Oid> views = catalog::constraints_on(relation);
   views.push_back(relation);
   std::erase_if(views, is_suspended);
-  for (const Oid view : views) {
-    const std::vector<catalog::InstalledTrigger> triggers = catalog::installed_triggers(view);
-    if (std::ranges::count(triggers, catalog::Duty::deferral, &catalog::InstalledTrigger::duty) == 0) continue;
-    if (const std::optional<catalog::Rule> rule = catalog::load_rule(view)) catalog::update_triggers(*rule);
-    enforce::forget_modes();
-  }
+  std::ranges::for_each(views, renew_deferral_trigger);
 }
 
 // The table, or the view, whose readers may now need another answer to row security.
