@@ -268,7 +268,8 @@ def test_former_owner_of_a_table_can_only_drop_the_rule(admin, keeper):
     keeper.accepts("SELECT icsimp.drop_constraint('has_parent')")
 
 
-ASKS_WHO = """CREATE TABLE item (id int) PARTITION BY LIST (id); CREATE TABLE item_1 PARTITION OF item FOR VALUES IN (1);
+ASKS_WHO = """CREATE TABLE item (id int) PARTITION BY LIST (id);
+              CREATE TABLE item_1 PARTITION OF item FOR VALUES IN (1);
               INSERT INTO item VALUES (1);"""
 
 

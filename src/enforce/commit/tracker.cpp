@@ -30,7 +30,8 @@ void Tracker::check_leniently(const std::function<void()>& step) {
     reached = present();
   });
   save();
-  is_done&& reached ? restore(std::move(*reached)) : forget();
+  if (is_done && reached) return restore(std::move(*reached));
+  forget();
 }
 
 Program* Tracker::program() { return program_->outdated ? adopt(program_of(view())) : program_.get(); }
