@@ -77,3 +77,53 @@ def test_values_survive_other_settings(admin, session, kind, right, wrong, timin
 ])
 def test_bad_arguments(admin, call, sqlstate):
     admin.fails(f"SELECT * FROM icsimp.{call}", sqlstate)
+
+
+TRAPS = """CREATE SCHEMA trap;
+    CREATE FUNCTION trap.sprung() RETURNS boolean LANGUAGE plpgsql AS $$BEGIN RAISE 'sprung'; END$$;
+    CREATE DOMAIN trap.text AS text CHECK (trap.sprung()); CREATE DOMAIN trap.tid AS tid CHECK (trap.sprung());
+    CREATE FUNCTION trap.step(bigint) RETURNS bigint RETURN trap.sprung()::int;
+    CREATE AGGREGATE trap.count(*) (sfunc = trap.step, stype = bigint, initcond = 0);
+    CREATE FUNCTION trap.id(t) RETURNS int RETURN trap.sprung()::int;"""
+for KIND in ("varchar", "text", "bigint", "tid"):
+    TRAPS += f"""CREATE FUNCTION trap.op({KIND}, {KIND}) RETURNS boolean RETURN trap.sprung();
+                 CREATE OPERATOR trap.= (leftarg = {KIND}, rightarg = {KIND}, function = trap.op);
+                 CREATE OPERATOR trap.+ (leftarg = {KIND}, rightarg = {KIND}, function = trap.op);"""
+
+
+@pytest.mark.parametrize("timing", ["statement", "row"])
+@pytest.mark.parametrize("key", ["varchar PRIMARY KEY", "int"])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_script_finds_nothing_by_the_search_path(admin, session, method, key, timing):
+    admin.run(f"CREATE TABLE t (id {key}, k int, v text); INSERT INTO t {ROWS}; CREATE TABLE u AS TABLE t")
+    admin.declare("r", RULE, timing)
+    admin.declare("q", RULE.replace(" t ", " u "), timing)
+    sql = script(admin, method)
+    admin.run(TRAPS)
+    session(search_path="trap,pg_catalog").accepts(sql)
+    assert violations(admin) == 0
+
+
+def test_a_key_that_is_gone_calls_no_function(admin, session):
+    admin.run(f"{LAYOUTS['key']}; INSERT INTO t {ROWS}")
+    admin.declare("r", RULE)
+    sql = script(admin, "delete")
+    admin.run(f"ALTER TABLE t RENAME id TO number; {TRAPS}")
+    session(search_path="trap").fails(sql, "42703")
+
+
+@pytest.mark.parametrize("column", ["key_1", "fingerprint", "found", "t", "v"])
+def test_a_key_may_have_a_name_that_the_script_uses(admin, column):
+    admin.run(f"CREATE TABLE t ({column} int PRIMARY KEY, k int, w text); INSERT INTO t {ROWS}")
+    admin.declare("r", "SELECT FROM t x JOIN t y ON x.k = y.k AND x.w <> y.w", "row")
+    admin.accepts(script(admin, "update"))
+    assert violations(admin) == 0
+
+
+def test_a_script_leaves_a_timing_that_has_changed_since(admin):
+    admin.run(f"{LAYOUTS['key']}; INSERT INTO t {ROWS}")
+    admin.declare("r", RULE, "row")
+    sql = script(admin, "update")
+    admin.run("SELECT icsimp.alter_constraint('r', timing => 'deferred')")
+    admin.accepts(sql)
+    assert admin.value("SELECT timing FROM icsimp.constraints") == "deferred"
