@@ -38,7 +38,7 @@ def test_the_verdict_must_hold_on_what_others_have_committed(site, level):
 
 
 def test_the_session_is_that_of_the_write(site):
-    owner = site.enforce(FAMILY + "GRANT ALL ON child TO clerk",
+    owner = site.enforce(FAMILY + "GRANT ALL ON child TO clerk; REVOKE TRIGGER ON child FROM clerk",
                          """ON DELETE OF child REJECT WHEN current_user <> 'keeper'
                             AND current_setting('app.may', true) IS DISTINCT FROM 'yes'""")
     clerk = site.session("clerk")

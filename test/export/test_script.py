@@ -70,7 +70,7 @@ def test_rebuild_takes_in_new_children_and_unchecked_loads(site):
 
 def test_detail_goes_only_to_a_role_that_could_read_it(site):
     site.owner.run("ALTER DEFAULT PRIVILEGES GRANT ALL ON TABLES TO successor")
-    owner = site.enforce(FAMILY + "GRANT INSERT ON child TO clerk", HAS_PARENT)
+    owner = site.enforce(FAMILY + "GRANT INSERT ON child TO clerk; REVOKE TRIGGER ON parent FROM successor", HAS_PARENT)
     clerk = site.session("clerk")
     assert clerk.rejects(ORPHAN).diag.message_detail is None
     owner.run("GRANT SELECT ON parent, child TO clerk; GRANT USAGE ON SCHEMA icsimp_export TO successor")

@@ -1,6 +1,7 @@
 #include "commands/export/changes.h"
 
 #include "catalog/circumstances.h"
+#include "commands/export/disclosure.h"
 #include "commands/export/judge.h"
 #include "commands/export/logs.h"
 #include "commands/export/test_printer.h"
@@ -18,32 +19,59 @@ using logic::Expr;
 
 constexpr const char* changes_table = R"(
 CREATE {persistence}TABLE {log} ("#holder" xid8, "#step" numeric, "#is_moving" boolean,
-  {columns});
+  {columns}, "#calls" bigint);
 CREATE INDEX ON {log} ("#holder", "#step", "#is_moving");
 {distribute})";
 
+// Any writer must be able to call this, and nothing in it can tell a WHEN clause from a direct call. So each call that
+// leaves a trace is counted, and the trigger that then fires, whose function no other role can use, takes one off.
 constexpr const char* record_body = R"(
 DECLARE
   _change {log} := $1;
+  _is_kept boolean;
   {tenant}
 BEGIN
   _change."#holder" := pg_current_xact_id();
-  _change."#step" := _change."#step" + {step}();
+  _change."#step" := CASE WHEN _change."#step" > 0 THEN 0.5 ELSE 0 END + {step}();
+  _change."#calls" := 1;
   {finish_move}
-  IF _change."#is_moving" OR {may_reject} THEN
+  {test}
+  IF _is_kept THEN
     INSERT INTO {log} VALUES ((_change).*);
     {request}
   END IF;
-  RETURN false;
+  RETURN _is_kept;
 END)";
+
+constexpr const char* confirm_body = R"(
+DECLARE
+  "#table" oid := TG_RELID;
+  {tenant}
+BEGIN
+  INSERT INTO {log} ("#holder", "#calls"{of}) SELECT pg_current_xact_id(), {calls};
+  {request}
+  RETURN NULL;
+END)";
+
+constexpr const char* require_confirmation = R"(
+IF (SELECT sum("#calls") FROM {log} WHERE {is_own}) <> 0 THEN
+  RAISE insufficient_privilege USING MESSAGE = {message};
+END IF;
+DELETE FROM {log} WHERE {is_own} AND "#step" IS NULL;)";
+
+// This runs as the writer, who may be unable to name anything in the schema.
+constexpr const char* writer_reads_table = R"(
+(SELECT pg_has_role(writer, relowner, 'USAGE') OR {is_open} AND NOT relrowsecurity
+        AND has_table_privilege(writer, oid, 'SELECT') AND has_schema_privilege(writer, relnamespace, 'USAGE')
+ FROM pg_class, coalesce(nullif(current_setting('role'), 'none'), session_user) writer WHERE oid = $1))";
 
 // A row that moves to another partition is deleted, and then inserted.
 constexpr const char* finish_move = R"(
 IF NOT _change._has_old THEN
-  UPDATE {log} SET "#is_moving" = false, {new_values}
+  UPDATE {log} SET "#is_moving" = false, "#calls" = "#calls" + 1, {new_values}
   WHERE {is_own} AND "#step" = _change."#step" AND "#is_moving";
   IF FOUND THEN
-    RETURN false;
+    RETURN true;
   END IF;
 END IF;)";
 
@@ -55,10 +83,13 @@ BEGIN
   IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
     RAISE {level} USING ERRCODE = 'feature_not_supported', MESSAGE = {message}, HINT = 'Use DELETE.';
   END IF;
-  PERFORM {record}
-  FROM {table} r WHERE r.tableoid = "#table";
+  {record}
   RETURN NULL;
 END)";
+
+constexpr const char* record_and_confirm = R"(
+INSERT INTO {log} ("#holder", "#calls") SELECT pg_current_xact_id(), -kept
+FROM (SELECT count(*) FILTER (WHERE {call}){rows}) calls (kept) WHERE kept > 0;)";
 
 constexpr const char* change_tests = R"(
 FOR _step IN SELECT DISTINCT "#step" FROM {log} WHERE {is_own} ORDER BY 1 DESC LOOP
@@ -97,13 +128,20 @@ class ChangesWriter {
 
   void write() {
     add_record_function();
+    add_confirm_function("confirm", "-1");
+    add_session_functions();
     if (events_.inserts || may_move_) add_trigger("INSERT", false, true);
     if (events_.updates) add_trigger("UPDATE", true, true);
     if (events_.deletes || may_move_) add_trigger("DELETE", true, false);
     if (events_.deletes && !exported_.is_distributed()) add_truncate_trigger();
     if (may_move_)
-      add_trigger_named("MOVE", "BEFORE UPDATE",
-                        "set_config('icsimp_export.updated', concat(OLD.tableoid, OLD.ctid), true) IS NULL");
+      exported_.add(fill(R"(
+CREATE TRIGGER {name} BEFORE UPDATE ON {table} FOR EACH ROW
+  WHEN (set_config('icsimp_export.updated', concat(OLD.tableoid, OLD.ctid), true) IS NULL)
+  EXECUTE FUNCTION {never}();)",
+                         {{"name", exported_.local_name("MOVE")},
+                          {"table", transition_.table->sql},
+                          {"never", exported_.shared("next step")}}));
     std::vector<std::string> undo;
     for (const ChangeLog& log : exported_.logs) {
       if (exported_.logs.size() > 1 || may_move_) add_step_trigger(log);
@@ -113,13 +151,18 @@ class ChangesWriter {
       undo.push_back(move_step_to_view(exported_, log, "_step", "_end"));
       index_searched_columns(log);
     }
-    add_judge(exported_, as_lines({"_step numeric;", "_end numeric := 'Infinity';", "_shown record;"}),
-              fill(change_tests, {{"log", log_},
-                                  {"is_own", exported_.is_own()},
-                                  {"undo", as_lines(undo)},
-                                  {"rejected", rejected()},
-                                  {"table", logic::quoted_text(transition_.table->sql)},
-                                  {"detail", detail()}}));
+    add_judge(
+        exported_, as_lines({"_step numeric;", "_end numeric := 'Infinity';", "_shown record;"}),
+        fill(change_tests, {{"log", log_},
+                            {"is_own", exported_.is_own()},
+                            {"undo", as_lines(undo)},
+                            {"rejected", rejected()},
+                            {"table", logic::quoted_text(transition_.table->sql)},
+                            {"detail", detail()}}),
+        fill(require_confirmation, {{"log", log_},
+                                    {"is_own", exported_.is_own()},
+                                    {"message", logic::quoted_text("only the triggers of constraint \"" +
+                                                                   exported_.rule.name + "\" may record a change")}}));
   }
 
  private:
@@ -212,9 +255,21 @@ class ChangesWriter {
                         {"distribute", is_distributed ? as_lines({"ALTER TABLE " + log_ + " REPLICA IDENTITY FULL;",
                                                                   distribute_log(exported_, exported_.logs[0])})
                                                       : ""}}));
+    // The writer's own trigger for TRUNCATE cannot report how many rows were kept, so all are.
+    std::string test = std::string(R"(_is_kept := _change."#is_moving" OR )") +
+                       (session_values_.empty() ? "" : R"(_change."#step" % 1 > 0 OR )") +
+                       "EXISTS (SELECT FROM (SELECT (_change).* OFFSET 0) " + alias_ + " WHERE " +
+                       logic::to_sql(logic::is_true(logic::all_of(own))) + ");";
+    if (may_quote_values(exported_.rule, logic::all_of(own)))
+      test = with_errors_withheld(exported_, test, writer_may_see(exported_));
+    // Even after SET CONSTRAINTS ALL IMMEDIATE the judge must wait for the trigger. On a shard, where its name is not
+    // known, only that trigger asks for it.
+    const std::string request =
+        is_distributed ? ""
+                       : as_lines({"SET CONSTRAINTS " + exported_.shared("judge") + " DEFERRED;", exported_.request()});
     exported_.add_entry_point(
         "record",
-        std::string("(record) RETURNS boolean") +
+        "(record) RETURNS boolean" + without_notices(exported_.rule) +
             (is_distributed ? " SET citus.allow_nested_distributed_execution = on" : ""),
         fill(record_body, {{"log", log_},
                            {"step", exported_.shared("step")},
@@ -223,10 +278,54 @@ class ChangesWriter {
                                                                           {"is_own", exported_.is_own()},
                                                                           {"new_values", joined(new_values, ", ")}})
                                                      : ""},
-                           {"may_reject", "EXISTS (SELECT FROM (SELECT (_change).* OFFSET 0) " + alias_ + " WHERE " +
-                                              logic::to_sql(logic::is_true(logic::all_of(own))) + ")"},
-                           {"request", exported_.request()}}));
+                           {"test", test},
+                           {"request", request}}));
     exported_.add("GRANT EXECUTE ON FUNCTION " + exported_.name_of("record") + " TO PUBLIC;");
+  }
+
+  void add_confirm_function(const std::string& part, const std::string& calls) {
+    const logic::Column* tenant = exported_.logs[0].tenant;
+    exported_.add_entry_point(part, "() RETURNS trigger",
+                              fill(confirm_body, {{"log", log_},
+                                                  {"tenant", tenant ? exported_.parameters() + " := coalesce(OLD." +
+                                                                          tenant->sql + ", NEW." + tenant->sql + ");"
+                                                                    : ""},
+                                                  {"of", tenant ? R"(, "#of")" : ""},
+                                                  {"calls", exported_.arguments(calls)},
+                                                  {"request", tenant ? exported_.request() : ""}}));
+  }
+
+  // The writer evaluates what depends on its session. A function keeps the row's values out of errors and notices.
+  void add_session_functions() {
+    for (std::size_t i = 0; i < session_values_.size(); ++i) {
+      Expr& value = session_values_[i];
+      logic::ColumnNames read;
+      logic::collect_columns(value, read);
+      if (read.empty() || !may_quote_values(exported_.rule, value)) continue;
+      const std::string part = "session " + std::to_string(i + 1);
+      // One row stands for any number of arguments.
+      logic::Snippet call = logic::Snippet().add(exported_.name_of(part) + "(" +
+                                                 logic::quoted_text(transition_.table->sql) + "::regclass, ROW(");
+      logic::Exprs inputs;
+      std::map<logic::ColumnName, Expr> fields;
+      for (const logic::Column& of : transition_.changes->columns) {
+        if (!read.contains({alias_, of.sql})) continue;
+        call.add(inputs.empty() ? "" : ", ").add_hole(inputs.size());
+        inputs.push_back(logic::column_of(alias_, of));
+        const std::string field = "_given.f" + std::to_string(inputs.size());
+        fields[{alias_, of.sql}] = logic::constant(
+            of.type->collation_sql.empty() ? field : "(" + field + " COLLATE " + of.type->collation_sql + ")", of.type);
+      }
+      const std::string block = with_errors_withheld(
+          exported_, "RETURN " + logic::to_sql(logic::substitution(fields)(value)) + ";",
+          fill(writer_reads_table, {{"is_open", exported_.rule.calls_user_code ? "false" : "true"}}));
+      exported_.add_function(part,
+                             "(regclass, _given record) RETURNS " + type_of({"", value->type}) + " " +
+                                 exported_.search_path() + without_notices(exported_.rule),
+                             block);
+      exported_.add("GRANT EXECUTE ON FUNCTION " + exported_.name_of(part) + " TO PUBLIC;");
+      value = logic::opaque(call.add("))"), inputs, value->type);
+    }
   }
 
   [[nodiscard]] bool reads_row(const Expr& value, bool is_new) const {
@@ -272,31 +371,36 @@ class ChangesWriter {
     return exported_.name_of("record") + "(ROW(" + joined(arguments, ", ") + "))";
   }
 
-  void add_trigger_named(const std::string& name, const std::string& event, const std::string& condition) {
-    exported_.add(fill(
-        "CREATE TRIGGER {name} {event} ON {table} FOR EACH ROW\n  WHEN ({condition})\n  EXECUTE FUNCTION {never}();",
-        {{"name", exported_.local_name(name)},
-         {"event", event},
-         {"table", transition_.table->sql},
-         {"condition", condition},
-         {"never", exported_.shared("next step")}}));
-  }
-
   void add_trigger(const std::string& write, bool has_old, bool has_new) {
     const char* is_moving =
         may_move_ && !has_new
             ? "(current_setting('icsimp_export.updated', true) = concat(OLD.tableoid, OLD.ctid)) IS TRUE"
             : "false";
-    add_trigger_named(write, "AFTER " + write,
-                      joined({exported_.is_in_place(exported_.logs[0], has_old ? "OLD.tableoid" : "NEW.tableoid"),
-                              record_call(has_old ? "OLD" : "", has_new ? "NEW" : "", is_moving)},
-                             " AND "));
+    // A move that a foreign key watches is also shown whole, in no table, to a WHEN clause whose trigger never fires.
+    const char* is_stored = may_move_ && has_old && has_new ? "OLD.tableoid <> 0" : "";
+    exported_.add(fill(
+        R"(
+CREATE CONSTRAINT TRIGGER {name} AFTER {write} ON {table} FOR EACH ROW
+  WHEN ({condition})
+  EXECUTE FUNCTION {confirm}();)",
+        {{"name", exported_.local_name(write)},
+         {"write", write},
+         {"table", transition_.table->sql},
+         {"condition",
+          joined({is_stored, exported_.is_in_place(exported_.logs[0], has_old ? "OLD.tableoid" : "NEW.tableoid"),
+                  record_call(has_old ? "OLD" : "", has_new ? "NEW" : "", is_moving)},
+                 " AND ")},
+         {"confirm", exported_.name_of("confirm")}}));
   }
 
   void add_truncate_trigger() {
+    const std::string call = record_call("r", "", "false");
+    const std::string rows = " FROM " + transition_.table->sql + R"( r WHERE r.tableoid = "#table")";
+    const std::string record = session_values_.empty()
+                                   ? fill(record_and_confirm, {{"log", log_}, {"call", call}, {"rows", rows}})
+                                   : "PERFORM " + call + rows + ";";
     const std::string body =
-        fill(truncated_rows, {{"record", record_call("r", "", "false")},
-                              {"table", transition_.table->sql},
+        fill(truncated_rows, {{"record", record},
                               {"level", exported_.rule.only_warns() ? "WARNING" : "EXCEPTION"},
                               {"message", logic::quoted_text("constraint \"" + exported_.rule.name +
                                                              "\" can check TRUNCATE only under READ COMMITTED")}});
@@ -305,8 +409,14 @@ class ChangesWriter {
         ? exported_.add_entry_point("TRUNCATE", "() RETURNS trigger", body)
         : exported_.add_function(
               "TRUNCATE", "() RETURNS trigger SET search_path = pg_catalog, pg_temp SET row_security = off", body);
-    exported_.add("CREATE TRIGGER " + exported_.local_name("TRUNCATE") + " BEFORE TRUNCATE ON " +
-                  transition_.table->sql + " EXECUTE FUNCTION " + exported_.name_of("TRUNCATE") + "();");
+    const auto attach = [&](const std::string& part) {
+      exported_.add("CREATE TRIGGER " + exported_.local_name(part) + " BEFORE TRUNCATE ON " + transition_.table->sql +
+                    " EXECUTE FUNCTION " + exported_.name_of(part) + "();");
+    };
+    attach("TRUNCATE");
+    if (session_values_.empty()) return;
+    add_confirm_function("confirm all", "-count(*)" + rows + " HAVING count(*) > 0");
+    attach("confirm all");
   }
 
   // TRUNCATE fires its tables' triggers one by one, so it takes half a step, and counts only when it is done.

@@ -184,8 +184,9 @@ void add_refusals(ExportedRule& exported, const ChangeLog& log) {
   const auto add = [&](const std::string& write, const logic::Expr& matters, const std::string& filter) {
     if (logic::is_truth(matters, false)) return;
     const std::string condition = joined({filter, "(" + logic::to_sql(matters) + ")"}, " AND ");
-    exported.add(fill("CREATE TRIGGER {name} AFTER {write} ON {table}{rows}\n  EXECUTE FUNCTION {refuse}({arguments});",
+    exported.add(fill("CREATE {kind} {name} AFTER {write} ON {table}{rows}\n  EXECUTE FUNCTION {refuse}({arguments});",
                       {{"name", exported.local_name(log.label + " " + write)},
+                       {"kind", write == "TRUNCATE" ? "TRIGGER" : "CONSTRAINT TRIGGER"},
                        {"write", write},
                        {"table", table.sql},
                        {"rows", write == "TRUNCATE" ? "" : " FOR EACH ROW WHEN (" + condition + ")"},

@@ -5,6 +5,7 @@
 #include "commands/declare/declare.h"
 #include "commands/export/changes.h"
 #include "commands/export/citus.h"
+#include "commands/export/installation.h"
 #include "commands/export/judge.h"
 #include "commands/export/logs.h"
 #include "commands/export/row_triggers.h"
@@ -25,14 +26,8 @@ namespace {
 // Not indented, so that it stays readable.
 constexpr const char* script_body = R"(
 DECLARE
-  _path text := current_setting('search_path');
   _names text[];
 BEGIN
-SET LOCAL search_path = pg_catalog, pg_temp;
-IF current_setting('standard_conforming_strings') = 'off' THEN
-  RAISE EXCEPTION 'this script needs standard_conforming_strings = on';
-END IF;
-
 {shared}
 
 {removal}
@@ -41,7 +36,6 @@ END IF;
 
 PERFORM {schema}.rebuild({chosen});
 PERFORM {schema}.icsimp$protect();
-PERFORM set_config('search_path', _path, true);
 END)";
 
 constexpr const char* script_heading = R"(
@@ -81,8 +75,9 @@ void pin_key(ExportedRule& exported, const logic::Table& table, const std::strin
   for (const logic::Column& of : table.columns) {
     if (of.in_key) key.push_back(of.sql);
   }
-  exported.add(fill("CREATE VIEW {view} AS SELECT ctid IS NULL AS unused FROM {table} GROUP BY {key};",
-                    {{"view", exported.name_of(label + " key")}, {"table", table.sql}, {"key", joined(key, ", ")}}));
+  exported.add(
+      fill("CREATE VIEW {view} WITH (security_invoker) AS SELECT ctid IS NULL AS unused FROM {table} GROUP BY {key};",
+           {{"view", exported.name_of(label + " key")}, {"table", table.sql}, {"key", joined(key, ", ")}}));
 }
 
 std::string objects_of(const catalog::Rule& rule, const std::string& schema, const Distribution* distribution) {
@@ -182,24 +177,25 @@ std::string export_script(const std::optional<std::string>& name, const std::str
       distributed_by ? std::make_unique<Distribution>(*distributed_by) : nullptr;
   std::vector<std::string> objects;
   std::vector<std::string> names;
-  Fields fields;
+  std::string body;
   pg::with_plain_syntax([&] {
     for (const auto& [own_name, rule] : rules) {
       objects.push_back(objects_of(rule, schema, distribution.get()));
       names.push_back(logic::quoted_text(own_name));
     }
-    fields = {
-        {"schema", pg::quoted(schema)},
-        {"shared", shared_objects(schema, distribution ? citus() : one_server(), layout_of(rules, distribution.get()))},
-        {"rules", as_paragraphs(objects)},
-        {"chosen", name ? names.at(0) : "NULL"},
-        {"names", joined(names, ", ")}};
-  });
-  fields["removal"] = fill(R"(
+    const Fields layout = layout_of(rules, distribution.get());
+    Fields fields{{"schema", pg::quoted(schema)},
+                  {"shared", shared_objects(schema, distribution ? citus() : one_server(), layout)},
+                  {"rules", as_paragraphs(objects)},
+                  {"chosen", name ? names.at(0) : "NULL"},
+                  {"names", joined(names, ", ")}};
+    fields["removal"] = fill(R"(
 _names := ARRAY(SELECT rule FROM {schema}.icsimp$rules({chosen}));
 PERFORM {schema}.remove(rule, keep_views => rule = ANY (ARRAY[{names}]::text[])) FROM unnest(_names) rule;)",
-                           fields);
-  return finished(as_lines({fill(script_heading), "DO " + dollar_quoted(fill(script_body, fields), "export") + ";"}));
+                             fields);
+    body = installation(rules, schema, layout.at("tables"), fill(script_body, fields), distribution != nullptr);
+  });
+  return finished(as_lines({fill(script_heading), "DO " + dollar_quoted(body, "export") + ";"}));
 }
 
 }  // namespace icsimp::commands

@@ -130,6 +130,11 @@ void ExportedRule::add_entry_point(const std::string& part, const std::string& h
   add_function(part, as_lines({head, "  SECURITY DEFINER " + settings()}), body);
 }
 
+std::string ExportedRule::search_path() const {
+  const bool has_path = rule.calls_user_code && !rule.declaration.search_path.empty();
+  return "SET search_path = pg_catalog, " + (has_path ? rule.declaration.search_path : "pg_temp");
+}
+
 // Each costs every write a little, so there are only those that could alter this rule's result.
 std::string ExportedRule::settings() const {
   std::string sql;
@@ -141,9 +146,7 @@ std::string ExportedRule::settings() const {
     return rule.calls_user_code ||
            std::ranges::any_of(words, [&](const char* word) { return sql.find(word) != std::string::npos; });
   };
-  const bool has_path = rule.calls_user_code && !rule.declaration.search_path.empty();
-  std::string clauses = "SET search_path = pg_catalog, " + (has_path ? rule.declaration.search_path : "pg_temp") +
-                        " SET row_security = off SET extra_float_digits = 1";
+  std::string clauses = search_path() + " SET row_security = off SET extra_float_digits = 1";
   if (is_distributed()) clauses += " SET citus.enable_local_execution = on";
   const auto set = [&](bool is_needed, const std::string& name, const char* otherwise) {
     const auto declared = rule.declaration.settings.find(name);

@@ -61,6 +61,9 @@ class ExportedRule {
   logic::TypePtr tenant_type;
   std::map<logic::TablePtr, std::string> states_before;  // what to read in the place of each table that has a log
 
+  // The clause that finds names as the rule's functions expect.
+  [[nodiscard]] std::string search_path() const;
+
  private:
   [[nodiscard]] std::string settings() const;
 

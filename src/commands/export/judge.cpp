@@ -1,6 +1,7 @@
 #include "commands/export/judge.h"
 
 #include "commands/export/comparison.h"
+#include "commands/export/disclosure.h"
 #include "commands/export/logs.h"
 #include "commands/export/turns.h"
 #include "logic/emit/post_test.h"
@@ -24,12 +25,13 @@ DECLARE
   _turns bigint[];
   {variables}
 BEGIN
+  {first}
   {locks}
   {turns}
   {places}
   {tests}
   IF _table IS NOT NULL THEN
-    IF NOT {may_see}(ARRAY[{tables}]::regclass[]) THEN
+    IF NOT {may_see} THEN
       _detail := NULL;
       _message := CASE WHEN _state IS NOT NULL THEN {undisclosed} END;
     END IF;
@@ -50,6 +52,16 @@ BEGIN
   {tests}
 EXCEPTION WHEN OTHERS THEN
   RAISE WARNING USING MESSAGE = {message};
+END;)";
+
+// The judge's own warning must still reach the writer.
+constexpr const char* tests_without_notices = R"(
+DECLARE
+  _level text := current_setting('client_min_messages');
+BEGIN
+  PERFORM set_config('client_min_messages', 'error', true);
+  {tests}
+  PERFORM set_config('client_min_messages', _level, true);
 END;)";
 
 constexpr const char* tests_with_care = R"(
@@ -205,14 +217,14 @@ std::string shown_values(const ExportedRule& exported, const std::vector<std::st
   return logic::quoted_text("(" + joined(names, ", ") + ")=(") + " || " + joined(texts, " || ', ' || ") + " || ')'";
 }
 
-void add_judge(ExportedRule& exported, const std::string& variables, const std::string& tests) {
+void add_judge(ExportedRule& exported, const std::string& variables, std::string tests, const std::string& first) {
   const catalog::Rule& rule = exported.rule;
   std::vector<std::string> tables;
-  std::vector<std::string> names;
-  for (const catalog::WatchedTable& watched : rule.tables) {
-    tables.push_back(rule.stored_table(watched.table).sql);
-    names.push_back(logic::quoted_text(tables.back()));
-  }
+  tables.reserve(rule.tables.size());
+  for (const catalog::WatchedTable& watched : rule.tables) tables.push_back(rule.stored_table(watched.table).sql);
+  const std::string may_see = writer_may_see(exported);
+  if (rule.calls_user_code) tests = fill(tests_without_notices, {{"tests", tests}});
+  tests = with_errors_withheld(exported, tests, may_see);
   const std::string turns = take_logged_turns(exported);
   const std::string subject = "constraint \"" + rule.name + "\"";
   const std::string raise =
@@ -228,6 +240,7 @@ RAISE {level} USING ERRCODE = _rejection.state, MESSAGE = _rejection.message,
       "judge", "(" + exported.parameters() + ") RETURNS void",
       fill(judge_body,
            {{"variables", variables},
+            {"first", first},
             {"locks", locks},
             {"turns", turns},
             {"places", rule.only_warns() ? "" : require_places(exported)},
@@ -235,8 +248,7 @@ RAISE {level} USING ERRCODE = _rejection.state, MESSAGE = _rejection.message,
                           ? fill(tests_that_only_warn,
                                  {{"tests", tests}, {"message", logic::quoted_text(subject + " could not be checked")}})
                           : tests},
-            {"may_see", exported.shared("may see")},
-            {"tables", joined(names, ", ")},
+            {"may_see", may_see},
             {"undisclosed", logic::quoted_text(subject + " could not be evaluated")},
             {"message", logic::quoted_text(rule.declaration.message.value_or("new violation of " + subject))},
             {"raise", raise},

@@ -5,8 +5,8 @@
 namespace icsimp::commands {
 
 // The function that gives a rule's verdict at commit. `tests` set _table, and perhaps _detail, if they find a
-// violation.
-void add_judge(ExportedRule& exported, const std::string& variables, const std::string& tests);
+// violation. `first` runs before anything reads the logs.
+void add_judge(ExportedRule& exported, const std::string& variables, std::string tests, const std::string& first = "");
 
 // The same for a rule about states. Probes find the violations near each logged row, and each of those is compared with
 // what the tables would have without the logged changes.

@@ -122,7 +122,7 @@ void add_log(ExportedRule& exported, const ChangeLog& log) {
   // Citus finds a query's shard only if the tenant is named at each table, which a view cannot do.
   exported.states_before[log.watched->table] = log.tenant ? "(" + query + ")" : view;
   if (log.tenant) return;
-  exported.add(fill("CREATE VIEW {view} AS\n  {query};", {{"view", view}, {"query", query}}));
+  exported.add(fill("CREATE VIEW {view} WITH (security_invoker) AS\n  {query};", {{"view", view}, {"query", query}}));
 
   const std::string part = log.label + " truncate";
   const std::string own_rows = " FROM " + fields.at("rows") + R"( r WHERE r.tableoid = "#table")";
@@ -131,8 +131,10 @@ void add_log(ExportedRule& exported, const ChangeLog& log) {
                                              {"summary", exported.name_of("summary")},
                                              {"entry", entry_for(exported, log, "r", -1, own_rows)},
                                              {"request", exported.request()}}));
+  // Where no loss can add a violation, the trigger only lets old ones come back, so it needs no protection.
+  const bool is_lenient = !exported.rule.transition && !log.watched->losses_matter;
   exported.add("CREATE TRIGGER " + exported.local_name(part) + " BEFORE TRUNCATE ON " + log.watched->table->sql +
-               " EXECUTE FUNCTION " + exported.name_of(part) + "();");
+               " EXECUTE FUNCTION " + exported.name_of(part) + (is_lenient ? "('lenient');" : "();"));
 }
 
 std::string logging_body(const ExportedRule& exported, const ChangeLog& log, const std::string& shortcut) {
@@ -171,8 +173,8 @@ void add_immediate_triggers(ExportedRule& exported, const ChangeLog& log) {
   exported.add_entry_point(part, "() RETURNS trigger", logging_body(exported, log));
   const std::string filter = update_filter(log);
   exported.add(fill(R"(
-CREATE TRIGGER {name} AFTER INSERT OR DELETE ON {table} FOR EACH ROW EXECUTE FUNCTION {function}();
-CREATE TRIGGER {update} AFTER UPDATE ON {table} FOR EACH ROW
+CREATE CONSTRAINT TRIGGER {name} AFTER INSERT OR DELETE ON {table} FOR EACH ROW EXECUTE FUNCTION {function}();
+CREATE CONSTRAINT TRIGGER {update} AFTER UPDATE ON {table} FOR EACH ROW
   {filter}
   EXECUTE FUNCTION {function}();)",
                     {{"name", exported.local_name(part)},

@@ -1,5 +1,6 @@
 #include "commands/export/row_triggers.h"
 
+#include "commands/export/disclosure.h"
 #include "commands/export/logs.h"
 #include "commands/export/test_printer.h"
 #include "commands/export/turns.h"
@@ -128,6 +129,8 @@ std::string shortcut_for(ExportedRule& exported, const ChangeLog& log) {
         "IF;\nEND;",
         {{"tests", tests}, {"is_about_a_row", exported.shared("is about a row")}});
   }
+  if (!tests.empty() && may_quote_values(exported.rule))
+    tests = with_errors_withheld(exported, tests, writer_may_see(exported));
   return QuickTest::only_if("current_setting('icsimp_export.rows', true) <> 'many'", tests);
 }
 
@@ -135,7 +138,8 @@ std::string shortcut_for(ExportedRule& exported, const ChangeLog& log) {
 
 void add_row_triggers(ExportedRule& exported, const ChangeLog& log) {
   const std::string part = log.label + " row";
-  exported.add_entry_point(part, "() RETURNS trigger", logging_body(exported, log, shortcut_for(exported, log)));
+  exported.add_entry_point(part, "() RETURNS trigger" + without_notices(exported.rule),
+                           logging_body(exported, log, shortcut_for(exported, log)));
   const auto trigger = [&](const std::string& write, const std::string& row, const std::string& filter) {
     return fill(
         R"(

@@ -6,11 +6,6 @@
 namespace icsimp::commands {
 namespace {
 
-constexpr const char* new_schema = R"(
-IF to_regnamespace({schema_text}) IS NULL THEN
-  CREATE SCHEMA {schema};
-END IF;)";
-
 constexpr const char* shared_tables = R"(
 IF to_regclass('pg_dist_partition') IS NOT NULL THEN
   IF EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = to_regclass({schema_text} || '.icsimp$pending')
@@ -45,7 +40,8 @@ const std::vector<SharedFunction> server_functions{
      R"(icsimp$note(source oid, place tid, is_deleted boolean) RETURNS boolean LANGUAGE plpgsql)", R"(
 BEGIN
   RETURN pg_catalog.set_config('icsimp_export.rows',
-    CASE WHEN pg_catalog.current_setting('icsimp_export.rows', true) NOT IN ('', pg_catalog.concat(source, place, is_deleted))
+    CASE WHEN pg_catalog.current_setting('icsimp_export.rows', true)
+              OPERATOR(pg_catalog.<>) ALL (ARRAY['', pg_catalog.concat(source, place, is_deleted)])
          THEN 'many' ELSE pg_catalog.concat(source, place, is_deleted) END, true) IS NOT NULL;
 END)"},
     {"", R"(icsimp$take_turns(ids bigint[]) RETURNS void LANGUAGE plpgsql)", R"(
@@ -116,11 +112,12 @@ SELECT state = '42601' OR left(state, 2) NOT IN ('08', '25', '3F', '40', '42', '
     {"", R"(icsimp$shown(value anyelement) RETURNS text LANGUAGE sql STABLE)", R"(
 SELECT CASE WHEN num_nulls(value) = 1 THEN 'null'
             WHEN length(concat(value)) > 200 THEN left(concat(value), 200) || '...' ELSE concat(value) END)"},
-    {"Whether the writer could read these tables anyway.",
+    {"Whether the writer could read these tables anyway. With NULL, whether it has the owner's rights.",
      R"(icsimp$may_see(tables regclass[]) RETURNS boolean LANGUAGE sql STABLE)", R"(
 SELECT pg_has_role(writer, current_user, 'USAGE')
-       OR NOT EXISTS (SELECT FROM pg_class
-                      WHERE oid = ANY (tables) AND (relrowsecurity OR NOT has_table_privilege(writer, oid, 'SELECT')))
+       OR tables IS NOT NULL AND NOT EXISTS (
+         SELECT FROM pg_class WHERE oid = ANY (tables) AND (relrowsecurity OR NOT has_table_privilege(writer, oid, 'SELECT')
+                                                            OR NOT has_schema_privilege(writer, relnamespace, 'USAGE')))
 FROM coalesce(nullif(current_setting('role'), 'none'), session_user) writer)"},
     {"The rules in this schema. The names of each one's objects start with its prefix.",
      R"(icsimp$rules(wanted text, OUT rule text, OUT prefix text, OUT families regclass[], OUT turns bigint[])
@@ -152,7 +149,7 @@ BEGIN
       FROM family JOIN pg_trigger own ON tgrelid = root, pg_get_triggerdef(own.oid) definition,
            LATERAL (SELECT strpos(definition, quote_ident(tgname)) + length(quote_ident(tgname)) AS start) after_name
       WHERE starts_with(tgname, exported.prefix)
-        AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = member AND tgname = own.tgname)
+        AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = member AND tgname = own.tgname AND tgfoid = own.tgfoid)
     LOOP
       EXECUTE command;
     END LOOP;
@@ -167,11 +164,21 @@ BEGIN
       SELECT format('CREATE TRIGGER %I BEFORE INSERT OR UPDATE OR DELETE ON %s WHEN (pg_trigger_depth() = 0) '
                     'EXECUTE FUNCTION %s.icsimp$next_step()', exported.prefix || 'step', id::regclass, {schema_text})
       FROM origin JOIN pg_class ON oid = id
-      WHERE pg_has_role(relowner, 'USAGE') AND NOT EXISTS (
+      WHERE pg_has_role((SELECT proowner FROM pg_proc WHERE oid = to_regproc({schema_text} || '.icsimp$next_step')),
+                        relowner, 'USAGE') AND NOT EXISTS (
         SELECT FROM pg_trigger WHERE tgrelid = id AND starts_with(tgname, exported.prefix) AND tgname ~ 'step$')
     LOOP
       EXECUTE command;
     END LOOP;
+    -- The TRIGGER privilege lets a role replace any trigger but a constraint trigger, which not all can be.
+    SELECT format('REVOKE TRIGGER ON %s FROM %s', tgrelid::regclass, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
+    INTO command FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid, aclexplode(relacl)
+    WHERE starts_with(tgname, exported.prefix) AND tgconstraint = 0 AND encode(tgargs, 'escape') <> 'lenient\000'
+      AND privilege_type = 'TRIGGER' AND (grantee = 0 OR NOT pg_has_role(grantee, relowner, 'MEMBER'));
+    IF FOUND THEN
+      RAISE insufficient_privilege USING HINT = format('Run %s.', command),
+        MESSAGE = format('a role with the TRIGGER privilege could switch off constraint "%s"', exported.rule);
+    END IF;
     -- So that no transaction commits on a snapshot from before the load.
     {renewal}
   END LOOP;
@@ -226,7 +233,8 @@ BEGIN
             WHERE starts_with(relname, prefix))
           UNION ALL
           SELECT 'FUNCTION ' || oid::regprocedure, coalesce(proacl, acldefault('f', proowner)), proowner FROM pg_proc
-          WHERE pronamespace = to_regnamespace({schema_text}) AND proname LIKE '%$%' AND prorettype = 'trigger'::regtype
+          WHERE pronamespace = to_regnamespace({schema_text}) AND proname LIKE '%$%'
+            AND (prorettype = 'trigger'::regtype OR proname LIKE '%$judge')
          ) objects (object, grants, owner), aclexplode(grants)
     WHERE grantee <> owner
   LOOP
@@ -255,7 +263,7 @@ std::string shared_objects(const std::string& schema, const Platform& platform, 
                  {"open_function", platform.open_function},
                  {"settings", platform.settings}});
   fields["renewal"] = fill(platform.renewal, fields);
-  std::vector<std::string> parts{fill(new_schema, fields), fill(platform.preparation, fields)};
+  std::vector<std::string> parts{fill(platform.preparation, fields)};
   for (const auto* functions : {&platform.functions, &shared_functions}) {
     for (const SharedFunction& function : *functions) {
       parts.push_back(as_lines({as_comment(function.purpose),
