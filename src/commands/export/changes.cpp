@@ -48,7 +48,7 @@ DECLARE
   "#table" oid := TG_RELID;
   {tenant}
 BEGIN
-  INSERT INTO {log} ("#holder", "#calls"{of}) SELECT pg_current_xact_id(), {calls};
+  INSERT INTO {log} ("#holder", "#calls"{of}) {receipt};
   {request}
   RETURN NULL;
 END)";
@@ -128,7 +128,7 @@ class ChangesWriter {
 
   void write() {
     add_record_function();
-    add_confirm_function("confirm", "-1");
+    add_confirm_function("confirm", "VALUES (pg_current_xact_id(), " + exported_.arguments("-1") + ")");
     add_session_functions();
     if (events_.inserts || may_move_) add_trigger("INSERT", false, true);
     if (events_.updates) add_trigger("UPDATE", true, true);
@@ -283,7 +283,7 @@ CREATE TRIGGER {name} BEFORE UPDATE ON {table} FOR EACH ROW
     exported_.add("GRANT EXECUTE ON FUNCTION " + exported_.name_of("record") + " TO PUBLIC;");
   }
 
-  void add_confirm_function(const std::string& part, const std::string& calls) {
+  void add_confirm_function(const std::string& part, const std::string& receipt) {
     const logic::Column* tenant = exported_.logs[0].tenant;
     exported_.add_entry_point(part, "() RETURNS trigger",
                               fill(confirm_body, {{"log", log_},
@@ -291,7 +291,7 @@ CREATE TRIGGER {name} BEFORE UPDATE ON {table} FOR EACH ROW
                                                                           tenant->sql + ", NEW." + tenant->sql + ");"
                                                                     : ""},
                                                   {"of", tenant ? R"(, "#of")" : ""},
-                                                  {"calls", exported_.arguments(calls)},
+                                                  {"receipt", receipt},
                                                   {"request", tenant ? exported_.request() : ""}}));
   }
 
@@ -415,7 +415,7 @@ CREATE CONSTRAINT TRIGGER {name} AFTER {write} ON {table} FOR EACH ROW
     };
     attach("TRUNCATE");
     if (session_values_.empty()) return;
-    add_confirm_function("confirm all", "-count(*)" + rows + " HAVING count(*) > 0");
+    add_confirm_function("confirm all", "SELECT pg_current_xact_id(), -count(*)" + rows + " HAVING count(*) > 0");
     attach("confirm all");
   }
 
