@@ -1,7 +1,7 @@
 #pragma once
 
 #include "commands/export/distribution.h"
-#include "commands/export/text.h"
+#include "commands/export/script/text.h"
 
 namespace icsimp::commands {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "commands/export/text.h"
+#include "commands/export/script/text.h"
 
 namespace icsimp::commands {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "catalog/rule.h"
-#include "commands/export/text.h"
+#include "commands/export/script/text.h"
 
 namespace icsimp::commands {
 

@@ -1,4 +1,4 @@
-#include "commands/export/installation.h"
+#include "commands/export/script/installation.h"
 
 #include "catalog/roles/hidden_reads.h"
 #include "logic/shapes/rows.h"

@@ -1,4 +1,4 @@
-#include "commands/export/text.h"
+#include "commands/export/script/text.h"
 
 #include <algorithm>
 #include <array>
