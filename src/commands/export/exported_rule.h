@@ -1,7 +1,7 @@
 #pragma once
 
 #include "commands/export/distribution.h"
-#include "commands/export/text.h"
+#include "commands/export/script/text.h"
 
 namespace icsimp::commands {
 
@@ -60,6 +60,9 @@ class ExportedRule {
   std::vector<std::string> parts;
   logic::TypePtr tenant_type;
   std::map<logic::TablePtr, std::string> states_before;  // what to read in the place of each table that has a log
+
+  // The clause that finds names as the rule's functions expect.
+  [[nodiscard]] std::string search_path() const;
 
  private:
   [[nodiscard]] std::string settings() const;
