@@ -101,7 +101,7 @@ std::vector<WantedTrigger> triggers_for_totals(const Rule& rule) {
 std::vector<WantedTrigger> wanted_triggers(const Rule& rule) {
   const Timing timing = rule.declaration.timing;
   std::map<Oid, int> events;
-  std::set<Oid> fallible;
+  std::map<Oid, int> spare;
   for (const WatchedTable& watched : rule.tables) {
     // A deferred change begins with its first write, however harmless.
     // An update that moves a row to another partition shows as a delete and an insert.
@@ -110,9 +110,11 @@ std::vector<WantedTrigger> wanted_triggers(const Rule& rule) {
         (rule.is_stand_in(watched.table) && call(get_rel_relkind, watched.table->id) == RELKIND_PARTITIONED_TABLE);
     const bool gains = watched.gains_matter || sees_all;
     const bool losses = watched.losses_matter || sees_all;
-    if (watched.gains_may_fail) fallible.insert(watched.members.begin(), watched.members.end());
     for (const Oid member : watched.members) {
       events[member] |= (gains ? TRIGGER_TYPE_INSERT : 0) | (losses ? TRIGGER_TYPE_DELETE : 0) | TRIGGER_TYPE_UPDATE;
+      if (watched.gains_may_fail) spare[member] |= TRIGGER_TYPE_INSERT;
+      // A function can change where no event trigger sees this rule, and then any write may matter.
+      if (rule.calls_user_code) spare[member] |= TRIGGER_TYPE_INSERT | TRIGGER_TYPE_DELETE;
     }
   }
   std::vector<WantedTrigger> wanted = triggers_for_totals(rule);
@@ -120,11 +122,13 @@ std::vector<WantedTrigger> wanted_triggers(const Rule& rule) {
     wanted.push_back({table, Duty::truncate, TRIGGER_TYPE_TRUNCATE});
     if (call(get_rel_relkind, table) == RELKIND_PARTITIONED_TABLE) continue;
     wanted.push_back({table, Duty::updated, TRIGGER_TYPE_UPDATE});
-    // A dump from version 1.0 lacks the one that only looks for failing rows.
-    if (TRIGGER_FOR_INSERT(bits) || fallible.contains(table))
+    // A dump from an earlier release lacks the spare ones.
+    const int all = bits | spare[table];
+    if (TRIGGER_FOR_INSERT(all))
       wanted.push_back({table, Duty::inserted, TRIGGER_TYPE_INSERT, !TRIGGER_FOR_INSERT(bits)});
-    if (TRIGGER_FOR_DELETE(bits)) wanted.push_back({table, Duty::deleted, TRIGGER_TYPE_DELETE});
-    if (rule.has_pre_tests()) wanted.push_back({table, Duty::pre_test, bits});
+    if (TRIGGER_FOR_DELETE(all))
+      wanted.push_back({table, Duty::deleted, TRIGGER_TYPE_DELETE, !TRIGGER_FOR_DELETE(bits)});
+    if (rule.has_pre_tests()) wanted.push_back({table, Duty::pre_test, rule.calls_user_code ? all : bits});
   }
   if (can_be_deferred(timing) && !rule.tables.empty()) {
     wanted.push_back({deferral_table(rule), Duty::deferral, TRIGGER_TYPE_DELETE});
@@ -222,6 +226,33 @@ bool is_outdated_deferral(const Rule& rule, const InstalledTrigger& trigger) {
   return trigger.name != rule.name || starts_deferred != (rule.declaration.timing == Timing::deferred);
 }
 
+struct Differences {
+  std::map<TriggerKey, WantedTrigger> missing;
+  std::set<Oid> needless;
+  std::set<Oid> tables_of_needless;
+};
+
+Differences differences_of(const Rule& rule, bool switch_on) {
+  Differences found;
+  for (const WantedTrigger& trigger : wanted_triggers(rule)) found.missing.emplace(key_of(trigger), trigger);
+  const std::vector<InstalledTrigger> installed = installed_triggers(rule.view);
+  const auto is_needed = [&](const InstalledTrigger& trigger) {
+    return (trigger.enabled || !switch_on) && !is_outdated_deferral(rule, trigger) &&
+           found.missing.contains(key_of(trigger));
+  };
+  for (auto next = installed.begin(); next != installed.end();) {
+    const std::span tasks(&*next, std::ranges::upper_bound(installed, next->id, {}, &InstalledTrigger::id) - next);
+    if (std::ranges::all_of(tasks, is_needed)) {
+      for (const InstalledTrigger& task : tasks) found.missing.erase(key_of(task));
+    } else {
+      found.needless.insert(next->id);
+      found.tables_of_needless.insert(next->table);
+    }
+    next += std::ssize(tasks);
+  }
+  return found;
+}
+
 void for_each_trigger(Oid table, Duty duty, const std::function<void(Oid view, char firing)>& action) {
   const Oid function = pg::extension_function(info_of(duty).function);
   const auto visit = [&](HeapTuple tuple, TupleDesc layout) {
@@ -307,9 +338,9 @@ bool watches(Oid view, Oid table, Duty duty) {
 
 Coverage coverage_of(const Rule& rule) {
   std::map<TriggerKey, bool> enabled;
-  // The deferral trigger may be on any of the tables.
+  // The deferral trigger may be on any of the tables. A write that has had no pre-test gets a post-test.
   const auto key = [](const auto& trigger) {
-    return trigger.duty == Duty::deferral ? TriggerKey(InvalidOid, trigger.duty, 0) : key_of(trigger);
+    return TriggerKey(trigger.duty == Duty::deferral ? InvalidOid : trigger.table, trigger.duty, 0);
   };
   for (const InstalledTrigger& trigger : installed_triggers(rule.view)) enabled[key(trigger)] |= trigger.enabled;
   Coverage coverage = rule.tables.empty() ? Coverage::incomplete : Coverage::enforced;
@@ -372,23 +403,9 @@ void install_triggers(const Rule& rule, bool switch_on) {
                       "Other sessions cannot see a temporary table. Only a temporary constraint can read one.");
     }
   }
-  std::map<TriggerKey, WantedTrigger> missing;
-  for (const WantedTrigger& trigger : wanted_triggers(rule)) missing.emplace(key_of(trigger), trigger);
-  const std::vector<InstalledTrigger> installed = installed_triggers(rule.view);
-  const auto is_needed = [&](const InstalledTrigger& trigger) {
-    return (trigger.enabled || !switch_on) && !is_outdated_deferral(rule, trigger) && missing.contains(key_of(trigger));
-  };
-  std::set<Oid> needless;
-  for (auto next = installed.begin(); next != installed.end();) {
-    const std::span tasks(&*next, std::ranges::upper_bound(installed, next->id, {}, &InstalledTrigger::id) - next);
-    if (std::ranges::all_of(tasks, is_needed)) {
-      for (const InstalledTrigger& task : tasks) missing.erase(key_of(task));
-    } else {
-      needless.insert(next->id);
-    }
-    next += std::ssize(tasks);
-  }
-  drop_triggers(needless);
+  const Differences differences = differences_of(rule, switch_on);
+  const std::map<TriggerKey, WantedTrigger>& missing = differences.missing;
+  drop_triggers(differences.needless);
   begin_epoch(rule.view);
   call(CommandCounterIncrement);
   // The caller's rights were checked on the tables that the rule names. Their children may have other owners.
@@ -401,6 +418,8 @@ void install_triggers(const Rule& rule, bool switch_on) {
     if (keeps_totals(trigger.duty)) keep_totals_always(trigger.table);
   }
 }
+
+std::set<Oid> tables_losing_triggers(const Rule& rule) { return differences_of(rule, false).tables_of_needless; }
 
 void update_triggers(const Rule& rule) {
   const bool is_installed = std::ranges::all_of(rule.tables, [&](const WatchedTable& watched) {

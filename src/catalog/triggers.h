@@ -51,6 +51,8 @@ void keep_totals_always(Oid table);
 void install_triggers(const Rule& rule, bool switch_on);
 // The same after DDL on its tables, unless the rule is disabled.
 void update_triggers(const Rule& rule);
+// Those on which either would drop one.
+std::set<Oid> tables_losing_triggers(const Rule& rule);
 void remove_triggers(Oid view);
 
 }  // namespace icsimp::catalog

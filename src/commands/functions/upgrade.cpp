@@ -35,7 +35,13 @@ ICSIMP_FUNCTION(icsimp_upgrade_to_1_2) {
            "If that role should have them, grant them on the view.");
     }
     std::optional<catalog::Rule> rule;
-    if (const auto error = pg::in_subtransaction(pg::Outcome::keep, [&] { rule = catalog::load_rule(view); })) {
+    const std::optional<pg::Error> error =
+        pg::in_subtransaction(pg::Outcome::keep, [&] { rule = catalog::load_rule(view); });
+    // Earlier releases gave a rule that calls functions only the triggers that it needed then.
+    if (rule && rule->calls_user_code && catalog::owns_tables(rule->owner, *rule) &&
+        catalog::coverage_of(*rule) == catalog::Coverage::enforced)
+      catalog::update_triggers(*rule);
+    if (error) {
       warn(view, std::string("cannot be compiled: ") + error->what(),
            "Writes to its tables fail until that is mended.");
     } else if (!rule) {
