@@ -138,6 +138,10 @@ bool only_warns(Oid view) { return has_option(view, "on_violation"); }
 
 std::optional<Declaration> read_declaration(Oid view) {
   pg::call(LockRelationOid, view, AccessShareLock);
+  return peek_at_declaration(view);
+}
+
+std::optional<Declaration> peek_at_declaration(Oid view) {
   const std::optional<Marker> marker = find_marker(view);
   if (!marker) return std::nullopt;
   std::optional<Declaration> declaration = parse_arguments(marker->arguments);

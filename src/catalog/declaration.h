@@ -45,6 +45,8 @@ bool asks_for_totals(Oid view);
 bool only_warns(Oid view);
 // Empty when the relation is gone or is no constraint.
 std::optional<Declaration> read_declaration(Oid view);
+// The same without a lock, so it may be about to change.
+std::optional<Declaration> peek_at_declaration(Oid view);
 void store_declaration(Oid view, const Declaration& declaration);
 // Without the warning that other ways to lose a constraint give.
 void remove_declaration(Oid view);

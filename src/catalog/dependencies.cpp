@@ -116,7 +116,8 @@ bool calls_any_function(Oid view) {
   relations.insert(view);
   return std::ranges::any_of(relations, [](Oid relation) {
     return is_view(relation) && std::ranges::any_of(used_by(relation), [](const FormData_pg_depend& dependency) {
-             return dependency.refclassid == ProcedureRelationId || dependency.refclassid == OperatorRelationId;
+             return dependency.refclassid == ProcedureRelationId || dependency.refclassid == OperatorRelationId ||
+                    (dependency.refclassid == TypeRelationId && call(get_typtype, dependency.refobjid) != TYPTYPE_ENUM);
            });
   });
 }

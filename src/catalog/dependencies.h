@@ -26,7 +26,7 @@ std::set<Oid> constraints_naming(Oid table, AttrNumber column);
 // The tables and views that a view reads, also through other views.
 std::set<Oid> relations_read_by(Oid view);
 
-// Whether it, or a view that it reads, calls a function or operator that is not built in.
+// Whether it, or a view that it reads, names a function or operator that is not built in, or a type whose checks may.
 bool calls_any_function(Oid view);
 
 // The owners of the functions and operators that its own query names.

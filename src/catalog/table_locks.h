@@ -3,12 +3,21 @@
 #include "catalog/rule.h"
 #include "pg/locks.h"
 
+extern "C" {
+#include <catalog/objectaddress.h>
+}
+
 // The locks under which a constraint or its tables are changed. They last until the transaction ends.
 namespace icsimp::catalog {
 
 // Waits for all writers of the rule's tables, and keeps new ones out.
 void lock_out_writers(const Rule& rule);
 pg::TableLocks locks_against_writers(const Rule& rule);
+// The same, and those that it takes to bring its triggers up to date.
+pg::TableLocks locks_for_triggers(const Rule& rule);
+
+// Of the tables and views that the drop reaches through dependencies, such as each table of a rule that goes too.
+pg::TableLocks locks_for_dropping(const std::vector<ObjectAddress>& objects);
 
 // A transaction that holds one of a rule's tables exclusively still has to read the others. Two of them would
 // deadlock, so they take turns by these locks.

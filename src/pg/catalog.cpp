@@ -28,11 +28,6 @@ Oid field_of(Oid relation, Oid FormData_pg_class::*field) {
   });
 }
 
-bool owns_schema(Oid role, Oid schema) {
-  HeapTuple row = call(SearchSysCacheCopy, NAMESPACEOID, ObjectIdGetDatum(schema), 0, 0, 0);
-  return row && call(has_privs_of_role, role, form_of<FormData_pg_namespace>(row).nspowner);
-}
-
 }  // namespace
 
 std::string quoted(const std::string& identifier) { return call(quote_identifier, identifier.c_str()); }
@@ -61,6 +56,11 @@ bool owns(Oid role, Oid relation) {
 #else
   return call(object_ownercheck, RelationRelationId, relation, role);
 #endif
+}
+
+bool owns_schema(Oid role, Oid schema) {
+  HeapTuple row = call(SearchSysCacheCopy, NAMESPACEOID, ObjectIdGetDatum(schema), 0, 0, 0);
+  return row && call(has_privs_of_role, role, form_of<FormData_pg_namespace>(row).nspowner);
 }
 
 bool may_drop(Oid role, Oid relation) {

@@ -19,6 +19,7 @@ bool owns(Oid role, Oid relation);
 bool may_use_schema_of(Oid role, Oid relation);
 // False for one that is gone.
 bool may_execute(Oid role, Oid function);
+bool owns_schema(Oid role, Oid schema);
 // The owner of a schema may drop all that is in it.
 bool may_drop(Oid role, Oid relation);
 bool may_drop_type(Oid role, Oid type);

@@ -35,6 +35,7 @@ struct Mentions {
   List* tables = NIL;
   List* other_relations = NIL;
   List* types = NIL;
+  List* text_search = NIL;
   List* domains = NIL;  // that something is cast to
   Node* current = nullptr;
 };
@@ -47,6 +48,14 @@ bool note_call(Oid function, void* context) {
   return false;
 }
 
+void note_constant(const Const* value, Mentions* mentions) {
+  if (value->constisnull) return;
+  if (value->consttype == REGCLASSOID)
+    mentions->other_relations = lappend_oid(mentions->other_relations, DatumGetObjectId(value->constvalue));
+  if (value->consttype == REGCONFIGOID || value->consttype == REGDICTIONARYOID)
+    mentions->text_search = lappend_oid(mentions->text_search, DatumGetObjectId(value->constvalue));
+}
+
 bool collect(Node* node, Mentions* mentions) {
   if (!node) return false;
   switch (nodeTag(node)) {
@@ -57,8 +66,7 @@ bool collect(Node* node, Mentions* mentions) {
         mentions->tables = lappend_oid(mentions->tables, castNode(RangeTblEntry, node)->relid);
       return false;
     case T_Const:
-      if (const auto* value = castNode(Const, node); value->consttype == REGCLASSOID && !value->constisnull)
-        mentions->other_relations = lappend_oid(mentions->other_relations, DatumGetObjectId(value->constvalue));
+      note_constant(castNode(Const, node), mentions);
       [[fallthrough]];
     case T_Var:
     case T_FuncExpr:
@@ -156,6 +164,7 @@ class BodyReader {
 
   BodyContents read(Query* query) {
     const Mentions mentions = mentions_in(pg::as_node(query));
+    note_definitions(mentions);
     for (int i = 0; i < list_length(mentions.functions); ++i) {
       called_ = list_nth_oid(mentions.functions, i);
       visit(called_, static_cast<Node*>(list_nth(mentions.calls, i)));
@@ -164,6 +173,11 @@ class BodyReader {
   }
 
  private:
+  void note_definitions(const Mentions& mentions) {
+    for (const Oid type : pg::oids(mentions.types)) contents_.types.insert(type);
+    for (const Oid object : pg::oids(mentions.text_search)) contents_.text_search.insert(object);
+  }
+
   void visit(Oid id, Node* use) {
     if (call(runs_given_query, id)) contents_.readers.push_back({called_, id, InvalidOid, false});
     if (id < FirstNormalObjectId || !contents_.functions.insert(id).second) return;
@@ -204,7 +218,7 @@ class BodyReader {
       contents_.readers.push_back({called_, id, table, true});
     }
     for (const Oid relation : pg::oids(mentions.other_relations)) contents_.relations.insert(relation);
-    for (const Oid type : pg::oids(mentions.types)) contents_.types.insert(type);
+    note_definitions(mentions);
     double calls = 1;
     for (int i = 0; i < list_length(mentions.functions); ++i) {
       const Oid callee = list_nth_oid(mentions.functions, i);

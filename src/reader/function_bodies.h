@@ -18,7 +18,8 @@ struct TableReader {
 struct BodyContents {
   std::set<Oid> functions;
   std::set<Oid> relations;
-  std::set<Oid> types;
+  std::set<Oid> types;        // also those of the query itself
+  std::set<Oid> text_search;  // the configurations and dictionaries that are constants, likewise
   std::vector<TableReader> readers;
   std::map<Oid, double> calls;  // of SQL functions, that one call of a SQL function stands for
 };

@@ -6,7 +6,7 @@
 // violations that the new one finds are tolerated.
 namespace icsimp::commands {
 
-// Around DDL that replaces a view, function or type.
+// Around any DDL. One that redefines a rule waits for its writers, and brings its triggers up to date.
 void before_redefining(RunningDdl& ddl);
 void after_redefining(const RunningDdl& ddl);
 // Gives the tables of a replaced view their triggers before the statement has ended.

@@ -108,12 +108,13 @@ void before_ddl(Node* statement) {
   RunningDdl& ddl = begin_ddl(statement);
   auto* const drop = IsA(statement, DropStmt) ? castNode(DropStmt, statement) : nullptr;
   ddl.drops_trigger = drop && drop->removeType == OBJECT_TRIGGER;
+  // First, as the rules that this spares need no locks.
+  if (drop) before_dropping_types(drop);
   prepare_to_join(statement);
   wait_for_turns(statement);
   check_moving_rows(ddl);
   if (IsA(statement, CreateTrigStmt)) refuse_trigger_on_shard(castNode(CreateTrigStmt, statement));
   if (IsA(statement, AlterObjectDependsStmt)) require_right_to_tie(castNode(AlterObjectDependsStmt, statement));
-  if (drop) before_dropping_types(drop);
   if (IsA(statement, RenameStmt)) before_renaming_column(castNode(RenameStmt, statement));
   before_redefining(ddl);
   if (IsA(statement, AlterTableStmt)) before_changing_columns(ddl);

@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "catalog/meaning.h"
 #include "commands/ddl/view_rewording.h"
 
 // The DDL statements that have begun and not ended. They nest, because other event triggers, functions and extension
@@ -31,12 +32,11 @@ struct Touched {
   std::set<Oid> dropped_views;
 };
 
-// A constraint that reads a view or calls a function that is being replaced.
+// A constraint as it was before a statement that may redefine it.
 struct Redefinition {
-  Oid view;
-  bool changes_query;
-  bool had_hidden_reads;  // as one that an earlier release stored may have
-  std::set<Oid> unsafe_tables;
+  catalog::Meaning meaning;
+  bool had_hidden_reads = false;  // as one that an earlier release stored may have
+  std::set<Oid> unsafe_tables{};
 };
 
 // A constraint whose view is empty while its table is altered.
@@ -55,7 +55,7 @@ struct RunningDdl {
   Touched touched{};
   std::set<Oid> checked{};  // the constraints for which the rows that it moves were foreseen
   Oid replaced_view = InvalidOid;
-  std::vector<Redefinition> redefinitions{};
+  std::map<Oid, Redefinition> redefinitions{};  // by view
   std::vector<Suspended> suspended{};
 };
 

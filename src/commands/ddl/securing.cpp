@@ -249,6 +249,7 @@ pg::TableLocks locks_of(Node* statement) {
     name->inh ? reach.add_family(table, AccessExclusiveLock) : reach.add(table, AccessExclusiveLock);
   }
   std::ranges::copy(reach_of(statement).locks, std::back_inserter(reach.locks));
+  std::ranges::copy(catalog::locks_for_dropping(find_cascading_drops(statement)), std::back_inserter(reach.locks));
   return reach.locks;
 }
 
