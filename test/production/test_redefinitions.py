@@ -183,3 +183,17 @@ def test_a_writer_of_two_tables_is_no_victim(admin, session, query, command, fir
     assert changing.blocks(admin)
     writer.accepts(f"INSERT INTO {second} VALUES (1); COMMIT")
     assert changing.sqlstate() is None
+
+
+def test_function_behind_an_operator_in_a_procedural_body_waits_for_writers(admin, session):
+    admin.run("""CREATE TABLE tag (id int, name text);
+                 CREATE FUNCTION fold(text) RETURNS text IMMUTABLE LANGUAGE sql AS 'SELECT $1';
+                 CREATE OPERATOR ### (RIGHTARG = text, FUNCTION = fold);
+                 CREATE FUNCTION key_of(text) RETURNS text IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN ### $1; END'""")
+    admin.declare("one_key", "SELECT FROM tag a JOIN tag b ON key_of(a.name) = key_of(b.name) AND a.id < b.id")
+    admin.run("BEGIN; INSERT INTO tag VALUES (1, 'A')")
+    change = session().start(
+        "CREATE OR REPLACE FUNCTION fold(text) RETURNS text IMMUTABLE LANGUAGE sql AS 'SELECT lower($1)'")
+    assert change.blocks(session())
+    admin.run("COMMIT")
+    assert change.sqlstate() is None

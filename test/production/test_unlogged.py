@@ -86,3 +86,13 @@ def test_an_earlier_rule_stays_enforced_and_restores(admin, db, new_database, op
         owner.accepts("""SELECT icsimp.disable_constraint('has_parent'), icsimp.enable_constraint('has_parent');
                          CREATE TABLE child_2 PARTITION OF child DEFAULT; ALTER TABLE parent_1 SET LOGGED""")
         owner.fails("ALTER TABLE parent_1 SET UNLOGGED", UNSAFE)
+
+
+def test_two_new_children_that_are_each_safe_alone(admin, session):
+    admin.run("CREATE TABLE buyer (id int); CREATE UNLOGGED TABLE sale (buyer int)")
+    admin.declare("has_buyer", "SELECT FROM sale WHERE NOT EXISTS (SELECT FROM buyer WHERE id = sale.buyer)")
+    admin.run("BEGIN; CREATE UNLOGGED TABLE guest () INHERITS (buyer)")
+    other = session().start("CREATE TABLE lasting_sale () INHERITS (sale)")
+    assert other.blocks(session())
+    admin.run("COMMIT")
+    assert other.sqlstate() == "42P16"

@@ -181,7 +181,8 @@ std::vector<Oid> review_meanings(const RunningDdl& ddl) {
     const catalog::Meaning after = catalog::meaning_of(view);
     const bool is_new_guess = after.guesses != before.meaning.guesses;
     // A mere doubt lets only a role lock the tables that could do so anyway.
-    const bool is_in_doubt = is_new_guess || (after.is_partial && sway_of(ddl.statement) == Sway::unseen);
+    const bool is_in_doubt =
+        is_new_guess || (after.is_partial && (ddl.replaces_function || sway_of(ddl.statement) == Sway::unseen));
     const bool is_redefined =
         replaces_view || after.text != before.meaning.text || (is_in_doubt && pg::owns(GetUserId(), view));
     if (!is_redefined && !is_new_guess) continue;
@@ -255,7 +256,11 @@ void before_redefining(RunningDdl& ddl) {
   if (IsA(statement, ViewStmt) || IsA(statement, RuleStmt)) {
     before_replacing_view(ddl);
   } else if (IsA(statement, CreateFunctionStmt)) {
-    before_creating_function(statement, castNode(CreateFunctionStmt, statement)->funcname);
+    const auto* function = castNode(CreateFunctionStmt, statement);
+    ddl.replaces_function = function->replace && !namesakes_of_new_function(function->funcname).empty();
+    before_creating_function(statement, function->funcname);
+  } else if (IsA(statement, AlterFunctionStmt)) {
+    ddl.replaces_function = true;
   } else if (IsA(statement, AlterTableStmt) && castNode(AlterTableStmt, statement)->objtype == OBJECT_TYPE) {
     before_altering_type(ddl, castNode(AlterTableStmt, statement)->relation);
   } else if (IsA(statement, RenameStmt) && castNode(RenameStmt, statement)->renameType == OBJECT_ATTRIBUTE) {

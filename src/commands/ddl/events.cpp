@@ -49,8 +49,30 @@ object_access_hook_type next_object_access = nullptr;
 ExecutorStart_hook_type next_executor_start = nullptr;
 ProcessUtility_hook_type next_process_utility = nullptr;
 
+// For what one statement does inside another.
+void refuse_untimely_write(Oid table, const RunningDdl* except = nullptr) {
+  refuse_during_column_change(table, except);
+  refuse_write_to_judged_rows(table, except);
+}
+
+// The last resort for a rewrite that nobody foresaw, as of a typed table by ALTER TYPE ... CASCADE, and for what an
+// event trigger has written since the statement began.
+void refuse_rewrite_under_work(Oid table) {
+  if (pg::pages_of(table) == 0) return;
+  for (const Oid view : catalog::constraints_on(table)) {
+    enforce::Tracker* tracker = enforce::existing_tracker_of(view);
+    if (!tracker || !tracker->needs_old_state()) continue;
+    enforce::refuse(tracker->known_rule(),
+                    UserError(sqlstate::object_in_use,
+                              "cannot rewrite table \"" + pg::relation_name(table) + "\" while constraint \"" +
+                                  pg::relation_name(view) + "\" has changes to check",
+                              "Commit the changes first."));
+    tracker->forget();
+  }
+}
+
 void on_moving_rows(RunningDdl& ddl, Link link) {
-  refuse_during_column_change(link.parent, &ddl);
+  refuse_untimely_write(link.parent, &ddl);
   note_move(ddl, link);
 }
 
@@ -91,6 +113,8 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
       on_changing_link(ddl, {object, static_cast<ObjectAccessPostAlter*>(argument)->auxiliary_id});
     } else if (access == OAT_POST_ALTER && catalog == RelationRelationId) {
       ddl.touched.relations.insert(object);
+      // The new file takes the old one's place.
+      if (ddl.touched.rewritten.contains(object)) refuse_rewrite_under_work(object);
     } else if (access == OAT_DROP && catalog == RelationRelationId &&
                call(get_rel_relkind, object) == RELKIND_RELATION && call(has_superclass, object)) {
       before_dropping_child(ddl, object);
@@ -140,11 +164,13 @@ void catch_up_with_running_ddl() {
   }
 }
 
+bool is_inside_other_work() { return !running_ddl().empty() || enforce::awaits_truncate(); }
+
 void start_executor(QueryDesc* query, int flags) {
-  if (const PlannedStmt* write = query->plannedstmt; !running_ddl().empty() && write->resultRelations != NIL) {
+  if (const PlannedStmt* write = query->plannedstmt; write->resultRelations != NIL && is_inside_other_work()) {
     pg::entry([&] {
       for (int i = 0; i < list_length(write->resultRelations); ++i)
-        refuse_during_column_change(rt_fetch(list_nth_int(write->resultRelations, i), write->rtable)->relid);
+        refuse_untimely_write(rt_fetch(list_nth_int(write->resultRelations, i), write->rtable)->relid);
       catch_up_with_running_ddl();
     });
   }
@@ -155,9 +181,9 @@ void start_executor(QueryDesc* query, int flags) {
 void before_utility(Node* statement) {
   warn_of_unseen(statement);
   if (IsA(statement, TruncateStmt) && !XactReadOnly) wait_for_turns(statement);
-  if (running_ddl().empty() || !IsTransactionState()) return;
+  if (!is_inside_other_work() || !IsTransactionState()) return;
   if (IsA(statement, CopyStmt) && castNode(CopyStmt, statement)->is_from)
-    refuse_during_column_change(pg::find_relation(castNode(CopyStmt, statement)->relation));
+    refuse_untimely_write(pg::find_relation(castNode(CopyStmt, statement)->relation));
   catch_up_with_running_ddl();
 }
 
@@ -226,6 +252,7 @@ void touch_tables_with_new_formula([[maybe_unused]] const Node* statement, [[may
 
 void after_ddl(Node* statement) {
   RunningDdl ddl = end_ddl(statement);
+  require_copies(ddl);
   touch_tables_with_new_formula(statement, ddl.touched);
   // A drop may have been rolled back.
   std::erase_if(ddl.touched.dropped_views, [](Oid view) { return !pg::relation_name(view).empty(); });
@@ -259,24 +286,13 @@ void after_ddl(Node* statement) {
   enforce::end_statement(statement);
 }
 
-// The last resort for a rewrite that nobody foresaw, as of a typed table by ALTER TYPE ... CASCADE.
 void before_rewrite() {
   const Oid table = call([] {
     LOCAL_FCINFO(no_arguments, 0);
     return DatumGetObjectId(pg_event_trigger_table_rewrite_oid(no_arguments));
   });
   if (!running_ddl().empty()) running_ddl().back().touched.rewritten.insert(table);
-  if (pg::pages_of(table) == 0) return;
-  for (const Oid view : catalog::constraints_on(table)) {
-    enforce::Tracker* tracker = enforce::existing_tracker_of(view);
-    if (!tracker || !tracker->needs_old_state()) continue;
-    enforce::refuse(tracker->known_rule(),
-                    UserError(sqlstate::object_in_use,
-                              "cannot rewrite table \"" + pg::relation_name(table) + "\" while constraint \"" +
-                                  pg::relation_name(view) + "\" has changes to check",
-                              "Commit the changes first."));
-    tracker->forget();
-  }
+  refuse_rewrite_under_work(table);
 }
 
 }  // namespace
@@ -293,13 +309,16 @@ void watch_objects() {
             require_readable_after_handover();
           });
         forget_handovers();
+        enforce::forget_truncates(InvalidSubTransactionId);
         // A statement that commits in its course still has its portal.
         if (event != XACT_EVENT_COMMIT || !ActivePortal) forget_ddl(InvalidSubTransactionId);
       },
       nullptr);
   RegisterSubXactCallback(
       [](SubXactEvent event, SubTransactionId ending, SubTransactionId, void*) {
-        if (event == SUBXACT_EVENT_ABORT_SUB) forget_ddl(ending);
+        if (event != SUBXACT_EVENT_ABORT_SUB) return;
+        forget_ddl(ending);
+        enforce::forget_truncates(ending);
       },
       nullptr);
 }

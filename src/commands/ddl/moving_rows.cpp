@@ -7,6 +7,7 @@
 #include "enforce/commit/transaction.h"
 #include "enforce/monitor/warnings.h"
 #include "enforce/writes/changed_rows.h"
+#include "enforce/writes/lost_state.h"
 #include "enforce/writes/statements.h"
 #include "enforce/writes/totals_upkeep.h"
 #include "pg/catalog.h"
@@ -51,6 +52,7 @@ void judge_afterwards(RunningDdl& ddl, Oid table, const Risk& is_at_risk) {
     ddl.checked.insert(tracker->view());
     enforce::begin_statement(ddl.statement);
     tracker->keep_baseline(enforce::start_of_change(), table);
+    if (tracker->has_baseline() && !tracker->only_warns()) ddl.copied.insert(tracker->view());
   }
 }
 
@@ -87,6 +89,8 @@ void check_moving(RunningDdl& ddl, Oid table, Oid moving, Direction direction,
     const std::vector<Oid> moved =
         other_parents ? family_outside(root, moving, *other_parents) : pg::family_of(moving, NoLock);
     if (!moved.empty()) enforce::judge_all_rows(*tracker, table, moved, direction, enforce::trigger_depth());
+    if (tracker->only_warns()) continue;
+    for (const Oid member : pg::family_of(moving, NoLock)) ddl.judged[tracker->view()].insert(member);
   }
   // A deferred change may go on to bring back an old violation that this one repairs.
   judge_afterwards(ddl, table, [&](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
@@ -235,11 +239,40 @@ void note_move(RunningDdl& ddl, Link link) {
   }
 }
 
+void refuse_write_to_judged_rows(Oid table, const RunningDdl* except) {
+  if (!OidIsValid(table)) return;
+  const auto refuse_among = [&](Oid view, const std::set<Oid>& tables) {
+    if (std::ranges::none_of(pg::family_of(table, NoLock), [&](Oid member) { return tables.contains(member); })) return;
+    throw UserError(sqlstate::object_in_use,
+                    "cannot change table \"" + pg::relation_name(table) + "\", because constraint \"" +
+                        pg::relation_name(view) + "\" has already checked the rows that this statement moves",
+                    "Do that before the statement, or in a trigger whose name sorts before \"icsimp\".");
+  };
+  for (const RunningDdl& ddl : running_ddl()) {
+    if (&ddl == except || !ddl.touched.moves.empty()) continue;
+    for (const auto& [view, tables] : ddl.judged) refuse_among(view, tables);
+  }
+  for (const auto& [view, doomed] : enforce::judged_before_truncate()) refuse_among(view, {doomed});
+}
+
+void require_copies(const RunningDdl& ddl) {
+  for (const Oid view : ddl.copied) {
+    const enforce::Tracker* tracker = enforce::existing_tracker_of(view);
+    if ((tracker && tracker->has_baseline()) || catalog::installed_triggers(view).empty()) continue;
+    throw UserError(sqlstate::object_in_use,
+                    "cannot change constraint \"" + pg::relation_name(view) + "\" inside a statement that it checks",
+                    "Do that before or after the statement.");
+  }
+}
+
 void refuse_unforeseen_moves(const RunningDdl& ddl) {
   if (SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA || is_concurrent_detach(ddl.statement)) return;
   std::map<Oid, std::optional<catalog::Rule>> rules;
   for (const Move& move : ddl.touched.moves) {
-    if (ddl.checked.contains(move.view) || !catalog::is_constraint(move.view)) continue;
+    const auto judged = ddl.judged.find(move.view);
+    const bool is_foreseen =
+        ddl.checked.contains(move.view) && (judged == ddl.judged.end() || judged->second.contains(move.link.child));
+    if (is_foreseen || !catalog::is_constraint(move.view)) continue;
     if (!rules.contains(move.view)) rules[move.view] = catalog::load_rule(move.view);
     const std::optional<catalog::Rule>& rule = rules[move.view];
     if (!rule) continue;

@@ -18,4 +18,9 @@ void check_changing_column(RunningDdl& ddl, Oid table, AttrNumber column);
 void note_move(RunningDdl& ddl, Link link);
 void refuse_unforeseen_moves(const RunningDdl& ddl);
 
+// A later trigger runs between a check and the move. It must not change the rows that a rule about changes has passed,
+// nor use up the copy that another rule is to be judged against.
+void refuse_write_to_judged_rows(Oid table, const RunningDdl* except = nullptr);
+void require_copies(const RunningDdl& ddl);
+
 }  // namespace icsimp::commands

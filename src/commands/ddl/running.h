@@ -53,7 +53,10 @@ struct RunningDdl {
   SubTransactionId subtransaction;
   bool drops_trigger = false;
   Touched touched{};
-  std::set<Oid> checked{};  // the constraints for which the rows that it moves were foreseen
+  std::set<Oid> checked{};                // the constraints for which the rows that it moves were foreseen
+  std::set<Oid> copied{};                 // those of them that will be judged against a copy of their violations
+  std::map<Oid, std::set<Oid>> judged{};  // by rule about changes, the tables whose rows it has passed
+  bool replaces_function = false;
   Oid replaced_view = InvalidOid;
   std::map<Oid, Redefinition> redefinitions{};  // by view
   std::vector<Suspended> suspended{};

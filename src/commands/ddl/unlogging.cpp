@@ -2,6 +2,7 @@
 
 #include "catalog/dependencies.h"
 #include "catalog/persistence.h"
+#include "catalog/table_locks.h"
 #include "commands/ddl/statement.h"
 #include "enforce/monitor/warnings.h"
 #include "pg/catalog.h"
@@ -26,6 +27,8 @@ std::map<Oid, Rows> earlier_rows(const RunningDdl& ddl) {
   return earlier;
 }
 
+bool is_unlogged(Oid table) { return catalog::rows_of(table) == Rows::unlogged; }
+
 }  // namespace
 
 void keep_crash_safety(const RunningDdl& ddl) {
@@ -47,8 +50,15 @@ void keep_crash_safety(const RunningDdl& ddl) {
     return earlier.contains(table) ? earlier.at(table) : catalog::rows_of(table);
   };
   for (const Oid view : views) {
-    const std::optional<catalog::Rule> rule =
-        installed.contains(view) ? catalog::load_rule(view) : catalog::load_rule_if_sound(view);
+    const auto load = [&] {
+      return installed.contains(view) ? catalog::load_rule(view) : catalog::load_rule_if_sound(view);
+    };
+    std::optional<catalog::Rule> rule = load();
+    // Two such statements can each be safe without the other.
+    if (rule && !rule->only_warns() && std::ranges::any_of(rule->members, is_unlogged)) {
+      pg::lock_together(catalog::turns_of({view}));
+      rule = load();
+    }
     if (!rule) continue;
     if (const std::optional<UserError> risk = catalog::risk_of_crash(*rule, catalog::unsafe_tables(*rule, rows_before)))
       enforce::refuse(*rule, *risk);

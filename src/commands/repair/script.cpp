@@ -119,6 +119,7 @@ std::string script_for(Survey& survey, const std::vector<RowProposal>& proposals
   if (strict.empty()) return heading + statement_for(proposals) + ";\n";
   // A rule's timing may have changed by the time that the script runs.
   std::vector<std::string> lookups;
+  lookups.reserve(strict.size());
   for (const std::string& name : strict) {
     lookups.push_back("(SELECT " + logic::quoted_text(name) + " FROM icsimp.options(" + logic::quoted_text(name) +
                       ") WHERE timing OPERATOR(pg_catalog.=) 'row')");

@@ -26,6 +26,19 @@ namespace {
 
 using pg::call;
 
+struct JudgedTable {
+  Oid view;
+  Oid table;
+  Oid file;
+  SubTransactionId subtransaction;
+};
+auto& judged_tables = *new std::vector<JudgedTable>;
+
+Oid file_of(Oid table) {
+  HeapTuple row = call([&] { return SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(table)); });
+  return row ? pg::form_of<FormData_pg_class>(row).relfilenode : InvalidOid;
+}
+
 std::vector<Oid> tables_being_truncated(Oid table) {
   const EState* statement = statement_of_trigger();
   if (!statement || statement->es_plannedstmt) return {table};
@@ -61,8 +74,13 @@ void before_truncate(Oid view, Oid table) {
   Tracker* tracker = tracker_of(view);
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program || program->feeds_of(table).empty()) return;
-  if (program->rule.transition)
-    return judge_all_rows(*tracker, table, {table}, logic::Direction::lost, trigger_depth() - 1, true);
+  if (program->rule.transition) {
+    const bool has_say = program->rule.declaration.events.deletes && !program->rule.only_warns() &&
+                         std::ranges::count(program->rule.tables.front().members, table) > 0;
+    judge_all_rows(*tracker, table, {table}, logic::Direction::lost, trigger_depth() - 1, true);
+    if (has_say) judged_tables.push_back({view, table, file_of(table), GetCurrentSubTransactionId()});
+    return;
+  }
   const bool can_violate = std::ranges::any_of(
       program->feeds_of(table), [&](const Feed& feed) { return program->rule.tables[feed.table].losses_matter; });
   // Even a harmless one may be followed, within the same change, by the return of an old violation.
@@ -141,6 +159,23 @@ BaselinePtr copy_before_freeze(Program& program, Relation table, std::span<ItemP
 }
 
 }  // namespace
+
+std::vector<std::pair<Oid, Oid>> judged_before_truncate() {
+  // A table that is new in this subtransaction keeps its file.
+  std::erase_if(judged_tables, [](const JudgedTable& each) {
+    return file_of(each.table) != each.file || pg::pages_of(each.table) == 0;
+  });
+  std::vector<std::pair<Oid, Oid>> found;
+  found.reserve(judged_tables.size());
+  for (const JudgedTable& each : judged_tables) found.emplace_back(each.view, each.table);
+  return found;
+}
+
+bool awaits_truncate() { return !judged_tables.empty(); }
+
+void forget_truncates(SubTransactionId aborted) {
+  std::erase_if(judged_tables, [&](const JudgedTable& each) { return each.subtransaction >= aborted; });
+}
 
 void before_copy(const CopyStmt* statement) {
   const auto is_freeze = [](const DefElem* option) { return strcmp(option->defname, "freeze") == 0; };
