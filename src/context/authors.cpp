@@ -10,6 +10,7 @@ extern "C" {
 #include <catalog/pg_depend.h>
 #include <catalog/pg_operator.h>
 #include <catalog/pg_proc.h>
+#include <catalog/pg_range.h>
 #include <catalog/pg_statistic_ext.h>
 }
 
@@ -80,6 +81,11 @@ std::set<Oid> functions_attached_to(Oid catalog, Oid object) {
   return functions;
 }
 
+Oid difference_of_range(Oid type) {
+  HeapTuple row = call([&] { return SearchSysCacheCopy1(RANGETYPE, ObjectIdGetDatum(type)); });
+  return row ? pg::form_of<FormData_pg_range>(row).rngsubdiff : InvalidOid;
+}
+
 bool has_check(Oid domain) {
   bool found = false;
   pg::scan_catalog(ConstraintRelationId, ConstraintTypidIndexId, {{Anum_pg_constraint_contypid, domain}},
@@ -127,6 +133,7 @@ class Census {
       attached_.push_back({function, owner, table});
   }
 
+  // To use a type is consent to its code, unless that would lend a subordinate more rights.
   void add_type(Oid type) {
     if (type < FirstNormalObjectId || !types_.insert(type).second) return;
     call(check_stack_depth);
@@ -136,7 +143,12 @@ class Census {
       authors_.push_back(row.typowner);
       domain_writers_.insert(row.typowner);
       for (const Oid function : functions_attached_to(TypeRelationId, type))
-        attached_.push_back({function, row.typowner});
+        attached_.push_back({function, is_subordinate(row.typowner) ? row.typowner : owner_});
+    }
+    // The server keeps this one with the type, where no hook sees its calls.
+    if (const Oid difference = difference_of_range(type); difference >= FirstNormalObjectId) {
+      named_.push_back({difference, owner_});
+      authors_.push_back(owner_of_function(difference));
     }
     for (const Oid part :
          {row.typbasetype, row.typelem, call(get_range_subtype, type), call(get_multirange_range, type)})

@@ -24,7 +24,8 @@ bool has_rival(Oid function, Oid owner) {
     const List* path = fetch_search_path(true);
     const Oid home = get_func_namespace(function);
     CatCList* namesakes = SearchSysCacheList1(PROCNAMEARGSNSP, CStringGetDatum(get_func_name(function)));
-    bool found = false;
+    // A call can also be a cast.
+    bool found = OidIsValid(TypenameGetTypid(get_func_name(function)));
     for (int i = 0; i < namesakes->n_members; ++i) {
       const auto& other = pg::form_of<FormData_pg_proc>(&namesakes->members[i]->tuple);
       const bool is_beside =
@@ -56,6 +57,28 @@ bool has_other_name(Oid function, bool counts_any_use) {
   return found;
 }
 
+// A function's body finds its types by the search path, where another role may have put a domain in the way.
+bool is_in_strangers_domain(Oid built_in, const Authors& authors) {
+  const std::string mention = ":funcid " + std::to_string(built_in) + " ";
+  const std::string as_operator = ":opfuncid " + std::to_string(built_in) + " ";
+  bool found = false;
+  pg::scan_catalog(ConstraintRelationId, InvalidOid, {}, [&](HeapTuple tuple, TupleDesc layout) {
+    const Oid domain = pg::form_of<FormData_pg_constraint>(tuple).contypid;
+    if (found || domain < FirstNormalObjectId || !call(TypeIsVisible, domain)) return;
+    const Oid owner = pg::form_of<FormData_pg_type>(call([&] {
+                        return SearchSysCacheCopy1(TYPEOID, ObjectIdGetDatum(domain));
+                      })).typowner;
+    if (authors.invited.contains(owner) || call(has_privs_of_role, owner, authors.runner)) return;
+    const std::string_view check = call([&] {
+      bool is_null = false;
+      const Datum tree = heap_getattr(tuple, Anum_pg_constraint_conbin, layout, &is_null);
+      return is_null ? "" : TextDatumGetCString(tree);
+    });
+    found = check.find(mention) != std::string_view::npos || check.find(as_operator) != std::string_view::npos;
+  });
+  return found;
+}
+
 Authors::Verdict find_role_for(Oid function, const Authors& authors) {
   const Oid owner = owner_of_function(function);
   if (!OidIsValid(owner) || authors.invited.contains(owner) || call(has_privs_of_role, owner, authors.runner))
@@ -79,8 +102,10 @@ Authors::Verdict verdict_on(Oid function, const Authors& authors) {
 Oid role_for(Oid function, const Authors& authors) {
   if (function < FirstNormalObjectId) {
     // The built-in functions that write, or that run a query, are all among these.
-    const bool is_barred = authors.has_foreign_text && (call(func_volatile, function) == PROVOLATILE_VOLATILE ||
-                                                        call(func_parallel, function) != PROPARALLEL_SAFE);
+    const bool is_barred =
+        (authors.has_foreign_text || authors.names_functions) &&
+        (call(func_volatile, function) == PROVOLATILE_VOLATILE || call(func_parallel, function) != PROPARALLEL_SAFE) &&
+        (authors.has_foreign_text || is_in_strangers_domain(function, authors));
     return is_barred ? InvalidOid : authors.runner;
   }
   Authors::Verdict verdict = verdict_on(function, authors);

@@ -37,7 +37,7 @@ void load_expressions(const std::vector<Oid>& tables) {
   for (const Oid id : tables) {
     if (!call(ConditionalLockRelationOid, id, AccessShareLock) || !OidIsValid(pg::owner_of(id))) continue;
     const pg::OpenRelation table(id, NoLock);
-    pg::as_role(table->rd_rel->relowner, [&] {
+    const auto load = [&] {
       call(RelationGetPartitionKey, table.get());
       for (const Oid index_id : pg::oids(call(RelationGetIndexList, table.get()))) {
         if (!call(ConditionalLockRelationOid, index_id, AccessShareLock) || !OidIsValid(pg::owner_of(index_id)))
@@ -46,7 +46,8 @@ void load_expressions(const std::vector<Oid>& tables) {
         if (index->rd_indexprs == NIL) call(RelationGetIndexExpressions, index.get());
         if (index->rd_indpred == NIL) call(RelationGetIndexPredicate, index.get());
       }
-    });
+    };
+    pg::with_settings({}, [&] { pg::as_role(table->rd_rel->relowner, load); });
   }
 }
 
@@ -63,9 +64,11 @@ void enter(const Context& context, const std::function<void()>& action) {
   pg::Settings settings = context.settings.deviations();
   if (context.hides_custom_settings)
     std::ranges::copy(FixedSettings::custom_deviations(), std::back_inserter(settings));
+  // A parallel worker has no fence.
+  if (!context.is_built_in) settings.emplace_back("max_parallel_workers", "0");
   const char* late_path = nullptr;
   std::erase_if(settings, [&](const auto& setting) {
-    if (!context.is_built_in || !context.is_fenced || strcmp(setting.first, "search_path") != 0) return false;
+    if (!context.is_built_in || strcmp(setting.first, "search_path") != 0) return false;
     late_path = setting.second;
     return true;
   });
@@ -73,9 +76,9 @@ void enter(const Context& context, const std::function<void()>& action) {
   // As the caller, whose rights decide whether a setting that is defined later takes its placeholder's value.
   pg::with_settings(settings, [&] {
     load_expressions(context.authors.tables_with_foreign_code);
-    const Fence fence(context.is_fenced ? &context.authors : nullptr, context.uses.get(), late_path);
+    const Fence fence(&context.authors, context.uses.get(), late_path);
     const auto run = [&] {
-      if (context.is_fenced && context.authors.names_functions) forget_unfenced_plans(context.authors);
+      if (context.authors.names_functions) forget_unfenced_plans(context.authors);
       action();
     };
     pg::as_role(context.authors.runner, run, context.passes_own_policies);
@@ -108,6 +111,12 @@ void as_superuser_on(const std::vector<Oid>& tables, const std::function<void()>
   load_expressions(authors.tables_with_foreign_code);
   const Fence fence(&authors);
   pg::as_role(BOOTSTRAP_SUPERUSERID, action);
+}
+
+void without_lending(const std::function<void()>& action) {
+  const Authors named{.runner = GetUserId(), .names_functions = true};
+  const Fence fence(&named);
+  pg::with_settings({{"max_parallel_workers", "0"}}, action);
 }
 
 void without_foreign_code(Oid role, const std::function<void()>& action) { as_fenced(role, true, action); }

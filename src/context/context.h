@@ -11,7 +11,6 @@ struct Context {
   // Names are looked up, and tables are read, with this role's rights, as a view's are with its owner's.
   Oid reader = InvalidOid;
   bool passes_own_policies = true;  // as a foreign key's check does, even under FORCE ROW LEVEL SECURITY
-  bool is_fenced = true;
   bool hides_custom_settings = true;
   // Where all code is built in, the search path is set only if the fence meets other code after all. That saves a sixth
   // of a small write's time.
@@ -35,6 +34,10 @@ void as_writer(Oid writer, const std::function<void()>& action, bool passes_own_
 
 // For work on these tables that needs a superuser. Their own code, such as a partition key's, runs as their owners.
 void as_superuser_on(const std::vector<Oid>& tables, const std::function<void()>& action);
+
+// For another role's expression that the caller has not named, such as a column's default. A lesser role's function in
+// it runs as that role.
+void without_lending(const std::function<void()>& action);
 
 // For other work that needs the rights of `role` and should run nobody's code, such as storing a view's query.
 void without_foreign_code(Oid role, const std::function<void()>& action);

@@ -1,6 +1,7 @@
 #include "context/fence.h"
 
 #include "context/consent.h"
+#include "context/fixed_settings.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 
@@ -83,24 +84,56 @@ Oid switch_role(Oid role) {
   return outer;
 }
 
-// For each function that is watched or has a SET clause. Returns the role to restore, if any.
-Oid start_call(Oid function) {
-  if (!is_standing()) return InvalidOid;
+struct WatchedCall {
+  Oid role_to_restore = InvalidOid;
+  std::optional<SettingValues> settings{};  // unless the function is trusted
+  int parallel_workers = 0;
+};
+
+bool has_set_clause(Oid function) {
+  return call([&] {
+    return !heap_attisnull(SearchSysCacheCopy1(PROCOID, ObjectIdGetDatum(function)), Anum_pg_proc_proconfig, nullptr);
+  });
+}
+
+// For each function that is watched or has a SET clause.
+WatchedCall start_call(Oid function) {
+  if (!is_standing()) return {};
   const Oid role = admit(function);
   // A search path that leaves it out would put the writer's temporary schema first.
   if (!std::string_view(namespace_search_path).ends_with("pg_temp"))
     call([] { set_search_path(psprintf("%s%spg_temp", namespace_search_path, *namespace_search_path ? ", " : "")); });
-  return role == GetUserId() ? InvalidOid : switch_role(role);
+  WatchedCall started{.parallel_workers = max_parallel_workers};
+  if (!is_always_trusted(function, *standing->authors))
+    started.settings = settings_that_matter(has_set_clause(function));
+  if (role != GetUserId()) started.role_to_restore = switch_role(role);
+  return started;
+}
+
+// What another role's function has set would last for the rest of the test. A SET clause cannot undo a SET.
+void require_same_settings(Oid function, const WatchedCall& ended) {
+  if (!ended.settings ||
+      (*ended.settings == settings_that_matter(false) && ended.parallel_workers == max_parallel_workers))
+    return;
+  throw UserError(sqlstate::insufficient_privilege,
+                  "function " + pg::quoted(call(get_func_name, function)) + " of role \"" +
+                      pg::role_name(owner_of_function(function)) + "\" cannot change a setting for a constraint",
+                  "Give it a SET clause instead.");
 }
 
 void around_call(FmgrHookEventType event, FmgrInfo* function, Datum* state) {
-  static auto& roles_to_restore = *new std::vector<Oid>;
+  static auto& calls = *new std::vector<WatchedCall>;
   if (next_fmgr) next_fmgr(event, function, state);
-  if (event == FHET_START) return pg::entry([&] { roles_to_restore.push_back(start_call(function->fn_oid)); });
+  if (event == FHET_START) return pg::entry([&] { calls.push_back(start_call(function->fn_oid)); });
   // The library may have been loaded inside the call.
-  if (roles_to_restore.empty()) return;
-  if (OidIsValid(roles_to_restore.back())) switch_role(roles_to_restore.back());
-  roles_to_restore.pop_back();
+  if (calls.empty()) return;
+  if (OidIsValid(calls.back().role_to_restore)) switch_role(calls.back().role_to_restore);
+  if (event == FHET_ABORT) return calls.pop_back();
+  pg::entry([&] {
+    const WatchedCall ended = std::move(calls.back());
+    calls.pop_back();
+    require_same_settings(function->fn_oid, ended);
+  });
 }
 
 // A test's own tables all name the reader.

@@ -71,6 +71,21 @@ bool has_value(config_generic* setting, const char* value) {
   }
 }
 
+config_var_val present_value(config_generic* setting) {
+  switch (setting->vartype) {
+    case PGC_BOOL:
+      return {.boolval = *as<config_bool>(setting).variable};
+    case PGC_INT:
+      return {.intval = *as<config_int>(setting).variable};
+    case PGC_REAL:
+      return {.realval = *as<config_real>(setting).variable};
+    case PGC_ENUM:
+      return {.intval = *as<config_enum>(setting).variable};
+    default:
+      return {.stringval = *as<config_string>(setting).variable};
+  }
+}
+
 }  // namespace
 
 FixedSettings::FixedSettings(const std::map<std::string, std::string>& given) {
@@ -90,6 +105,25 @@ pg::Settings FixedSettings::deviations() const {
     if (!has_value(settings[i], values_[i].c_str())) found.emplace_back(settings[i]->name, values_[i].c_str());
   }
   return found;
+}
+
+SettingValues settings_that_matter(bool before_set_clause) {
+  const int level = NewGUCNestLevel() - 1;
+  AtEOXact_GUC(true, level + 1);
+  std::vector<config_generic*> settings = pg::changed_custom_settings();
+  std::erase_if(settings, [](const config_generic* setting) { return setting->vartype != PGC_STRING; });
+  std::ranges::copy(built_in_settings(), std::back_inserter(settings));
+  SettingValues values;
+  for (config_generic* setting : settings) {
+    const bool is_in_clause = before_set_clause && setting->stack && setting->stack->nest_level == level;
+    const config_var_val value = is_in_clause ? setting->stack->prior.val : present_value(setting);
+    const std::string text = setting->vartype == PGC_STRING ? or_empty(value.stringval)
+                             : setting->vartype == PGC_BOOL ? std::to_string(static_cast<int>(value.boolval))
+                             : setting->vartype == PGC_REAL ? std::to_string(value.realval)
+                                                            : std::to_string(value.intval);
+    if (!text.empty()) values[setting->name] = text;
+  }
+  return values;
 }
 
 pg::Settings FixedSettings::custom_deviations() {

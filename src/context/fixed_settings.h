@@ -21,4 +21,8 @@ class FixedSettings {
   std::vector<std::string> values_;
 };
 
+// For telling whether a function has changed one. Those of its own SET clause are in force when its call starts.
+using SettingValues = std::map<std::string, std::string>;
+SettingValues settings_that_matter(bool before_set_clause);
+
 }  // namespace icsimp::context

@@ -313,3 +313,88 @@ def test_row_that_a_policy_forbids_gets_no_verdict(keeper, clerk, timing, condit
     assert not clerk.connection.notices
     error = clerk.attempt("INSERT INTO wage VALUES (2, 'clerk', 1), (3, 'clerk', 1)")
     assert error if on_violation == "reject" else clerk.connection.notices
+
+
+@pytest.mark.parametrize("clause, is_local", [("", True), ("", False), ("SET timezone = 'Asia/Tokyo'", False)])
+def test_code_on_a_table_cannot_change_the_settings_of_a_test(admin, keeper, session, clause, is_local):
+    keeper.run("CREATE TABLE visit (id int, at timestamptz); INSERT INTO visit VALUES (1, '2030-01-01 10:00Z')")
+    admin.run("SET timezone = 'UTC'")
+    admin.declare("daily", "SELECT FROM visit a JOIN visit b ON a.at::date = b.at::date AND a.id < b.id")
+    keeper.run(f"""CREATE FUNCTION shift() RETURNS int IMMUTABLE LANGUAGE plpgsql {clause} AS
+                       $$BEGIN PERFORM set_config('timezone', 'Asia/Tokyo', {is_local}); RETURN 0; END$$;
+                   CREATE STATISTICS s ON (id + shift()) FROM visit""")
+    session("keeper").fails("INSERT INTO visit VALUES (2, '2030-01-01 20:00Z')", NOT_ALLOWED)
+
+
+def test_helper_of_a_lesser_role_may_have_a_set_clause_and_never_runs_in_a_worker(admin, keeper):
+    keeper.run("CREATE TABLE item (price int);" + TELL.format("tell") + " PARALLEL SAFE SET search_path = ''")
+    admin.run("""CREATE FUNCTION bad(int) RETURNS boolean IMMUTABLE LANGUAGE plpgsql SET search_path = public AS
+                     'BEGIN PERFORM WHERE tell($1) < (SELECT 0); RETURN FOUND; END'""")
+    admin.declare("priced", "SELECT 1 FROM item WHERE bad(price)")
+    keeper.run("""SELECT set_config(name, 'on', false) FROM pg_settings
+                  WHERE name IN ('force_parallel_mode', 'debug_parallel_query')""")
+    keeper.accepts("INSERT INTO item VALUES (1)")
+    keeper.rejects("INSERT INTO item VALUES (-1)")
+    assert roles_that_ran(keeper) == {"keeper"}
+
+
+def test_difference_of_a_range_runs_as_its_owner(admin, keeper, session):
+    keeper.run(TELL.format("tell") + """;
+        CREATE FUNCTION apart(int, int) RETURNS float8 IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN tell($1 - $2); END';
+        CREATE TYPE span AS RANGE (subtype = int, subtype_diff = apart);
+        CREATE TABLE stay AS SELECT id, span(id, 2 * id) AS days FROM generate_series(1, 200) id; ANALYZE stay""")
+    admin.declare("once", "SELECT FROM stay a JOIN stay b USING (id) WHERE b.days && '[102,303)' AND a.days <> b.days")
+    writer = session("keeper")
+    writer.accepts("INSERT INTO stay VALUES (0, '[1,2)')")
+    assert roles_that_ran(writer) == {"keeper"}
+
+
+def test_dry_run_lends_nothing_to_a_cast_or_a_default(admin, keeper):
+    keeper.run(TELL.format("tell") + """; CREATE TYPE mood AS ENUM ('sad');
+        CREATE FUNCTION shown(mood) RETURNS json IMMUTABLE LANGUAGE sql AS 'SELECT to_json(tell(1))';
+        CREATE CAST (mood AS json) WITH FUNCTION shown;
+        CREATE TABLE diary (id int DEFAULT tell(1), mood mood)""")
+    keeper.declare("happy", "SELECT * FROM diary WHERE mood = 'sad'")
+    assert admin.value("SELECT count(*) FROM icsimp.pretest($$INSERT INTO diary (mood) VALUES ('sad')$$)") == 1
+    assert roles_that_ran(admin) == {"keeper"}
+
+
+def test_notice_of_a_built_in_function_shows_no_value(keeper, clerk):
+    keeper.run(f"""CREATE TABLE note (id int, body text); INSERT INTO note VALUES (1, '{"s3cret" * 20}');
+                   CREATE TABLE mention (note int); GRANT INSERT ON mention TO clerk""")
+    keeper.declare("typed", "ON INSERT OF mention REJECT WHEN EXISTS (SELECT FROM note WHERE id = NEW.note "
+                            "AND to_regtype(body) IS NOT NULL)")
+    clerk.accepts("INSERT INTO mention VALUES (1)")
+    assert not clerk.connection.notices
+
+
+@pytest.mark.parametrize("source, tail", [("as_caller", ""), ("note", "ORDER BY body LIMIT 1")])
+def test_grant_on_a_view_that_would_not_show_the_value_opens_no_detail(keeper, clerk, source, tail):
+    keeper.run("""CREATE TABLE note (id int, body text); INSERT INTO note VALUES (1, 'old'), (2, 's3cret');
+                  CREATE VIEW as_caller WITH (security_invoker) AS TABLE note;
+                  CREATE TABLE mention AS SELECT 1 AS id; GRANT INSERT ON mention TO clerk""")
+    keeper.declare("quiet", f"SELECT body FROM mention JOIN {source} USING (id) {tail}")
+    keeper.run("GRANT SELECT ON quiet TO clerk")
+    assert not clerk.rejects("INSERT INTO mention VALUES (2)").diag.message_detail
+
+
+@pytest.mark.parametrize("use, plant", [
+    ("jsonb($1) IS NULL", "FUNCTION public.jsonb(text) RETURNS jsonb IMMUTABLE RETURN to_jsonb(0)"),
+    ("$1::label IS NULL", "DOMAIN public.label AS text CHECK (query_to_xml('SELECT 1', true, true, '') IS NOT NULL)"),
+])
+def test_cast_in_a_body_cannot_be_captured(admin, keeper, clerk, use, plant):
+    admin.run("CREATE SCHEMA own AUTHORIZATION keeper")
+    keeper.run(f"""SET search_path = public, own; CREATE DOMAIN own.label AS text;
+                   CREATE TABLE item (code text); GRANT INSERT ON item TO clerk;
+                   CREATE FUNCTION bad(text) RETURNS boolean IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN {use}; END'""")
+    keeper.declare("good", "SELECT 1 FROM item WHERE bad(code)")
+    clerk.run(f"CREATE {plant}")
+    clerk.fails("INSERT INTO item VALUES ('1')", NOT_ALLOWED)
+
+
+def test_domain_of_another_role_may_have_a_function(keeper, clerk):
+    clerk.run(TELL.format("public.tell") + "; CREATE DOMAIN public.amount AS int CHECK (tell(VALUE) < 9)")
+    keeper.run("CREATE TABLE item (price amount)")
+    keeper.declare("priced", "SELECT * FROM item WHERE price < 3::amount")
+    keeper.accepts("INSERT INTO item VALUES (3)")
+    assert keeper.value("SELECT count(*) FROM icsimp.pretest('INSERT INTO item VALUES (2)')") == 1

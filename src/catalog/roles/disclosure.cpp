@@ -4,6 +4,7 @@
 #include "catalog/roles/row_security.h"
 #include "logic/ir/traverse.h"
 #include "pg/catalog.h"
+#include "pg/views.h"
 
 extern "C" {
 #include <catalog/pg_proc.h>
@@ -39,10 +40,17 @@ bool depends_on_rights(Oid function) {
          name.starts_with("lo_") || name == "loread" || name == "nextval" || name == "currval" || name == "lastval";
 }
 
+// Whether a grant on the view is enough to read each violation.
+bool shows_all(const Rule& rule) {
+  const Query* query = pg::query_of_view(rule.view);
+  return !runs_as_caller(rule.view) && std::ranges::none_of(rule.views, runs_as_caller) && !query->limitCount &&
+         !query->limitOffset && !query->hasDistinctOn;
+}
+
 bool could_query(const Rule& rule, Oid role, Values values, bool passes_own_policies = false) {
   bool by_tables = true;
   bool by_view = values == Values::shown_by_view && pg::may_select(role, rule.view) &&
-                 pg::may_use_schema_of(role, rule.view) && !runs_as_caller(rule.view);
+                 pg::may_use_schema_of(role, rule.view) && shows_all(rule);
   for (const logic::Denial& denial : rule.denials) {
     logic::ColumnNames read;
     logic::collect_columns(denial.shown, read);

@@ -46,8 +46,7 @@ void read_as_caller(context::Context context, const std::function<void()>& actio
 void evaluate(const Rule& rule, const std::function<void()>& action) {
   const Caller known;
   try {
-    // Built-in functions put no values into notices.
-    const OnlyErrors silence(rule.calls_user_code && !may_see_values(rule));
+    const OnlyErrors silence(!may_see_values(rule));
     context::enter(rule.context, action);
   } catch (const pg::Error& error) {
     throw pg::Error(disclosable_part(rule, error.data));
@@ -99,8 +98,11 @@ void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std:
         pg::call(pg_attribute_aclcheck_all, table, caller(), ACL_INSERT | ACL_UPDATE, ACLMASK_ANY) == ACLCHECK_OK;
     require_safe_stand_in(rule, may_write && !pg::call(has_privs_of_role, caller(), rule.context.authors.runner));
   }
+  // Even a rule with no function may come to run a cast of its owner's.
+  const bool is_runner_lesser = !pg::call(has_privs_of_role, rule.context.authors.runner, caller());
+  if (suit_any_role && !rule.runs_as_writer() && (is_runner_lesser || lends_callers_rights(rule)))
+    return evaluate_for_caller(rule, action);
   if (rule.runs_as_writer() ? rule.calls_user_code : lends_callers_rights(rule)) {
-    if (suit_any_role && !rule.runs_as_writer()) return evaluate_for_caller(rule, action);
     // Under the rule's own fence, which keeps the caller's overloads from the owner's functions.
     if (suit_any_role) return read_as_caller(rule.context, [&] { context::as_writer(caller(), action, false); });
     throw UserError(sqlstate::feature_not_supported,
@@ -110,10 +112,9 @@ void evaluate_change_for_caller(const Rule& rule, bool suit_any_role, const std:
                     "Give a constant in its place.");
   }
   context::Context own = rule.context;
-  own.authors.invited.insert(std::exchange(own.authors.runner, caller()));
+  own.authors.runner = caller();
+  own.authors.names_functions = true;
   own.authors.known = {};
-  // The caller's own expressions may call anything, unless another role's table has code that must be fenced.
-  own.is_fenced = suit_any_role || !own.authors.attached.empty();
   own.is_built_in = false;
   read_as_caller(std::move(own), action);
 }

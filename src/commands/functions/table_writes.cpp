@@ -162,11 +162,15 @@ TableWrites::Values TableWrites::read_row(Query* query, reader::Reader::Scope& s
       Node* value = given.contains(number) ? given.at(number) : nullptr;
       if (query->override == OVERRIDING_USER_VALUE && TupleDescAttr(relation->rd_att, number - 1)->attidentity != '\0')
         value = nullptr;
-      if (!value || IsA(value, SetToDefault)) value = call(build_column_default, relation.get(), of.number);
+      const bool is_default = !value || IsA(value, SetToDefault);
+      if (is_default) value = call(build_column_default, relation.get(), of.number);
       if (!value) value = as_node(call(makeNullConst, call(getBaseType, of.type->id), -1, InvalidOid));
-      value = predict(value, table, number);
       logic::Expr read;
-      pg::with_plain_syntax([&] { read = reader_.read_expr(value, generated ? new_row : scope); });
+      const auto read_value = [&] {
+        value = predict(value, table, number);
+        pg::with_plain_syntax([&] { read = reader_.read_expr(value, generated ? new_row : scope); });
+      };
+      is_default ? context::without_lending(read_value) : read_value();
       if (read->kind == logic::Kind::parameter) {
         logic::Node typed = *read;
         typed.type = of.type;
