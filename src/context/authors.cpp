@@ -8,6 +8,7 @@ extern "C" {
 #include <access/transam.h>
 #include <catalog/pg_constraint.h>
 #include <catalog/pg_depend.h>
+#include <catalog/pg_language.h>
 #include <catalog/pg_operator.h>
 #include <catalog/pg_proc.h>
 #include <catalog/pg_range.h>
@@ -86,6 +87,15 @@ Oid difference_of_range(Oid type) {
   return row ? pg::form_of<FormData_pg_range>(row).rngsubdiff : InvalidOid;
 }
 
+bool has_text_body(Oid function) {
+  return call([&] {
+    HeapTuple row = SearchSysCacheCopy1(PROCOID, ObjectIdGetDatum(function));
+    const Oid language = row ? pg::form_of<FormData_pg_proc>(row).prolang : ClanguageId;
+    return language != ClanguageId && language != INTERNALlanguageId &&
+           heap_attisnull(row, Anum_pg_proc_prosqlbody, nullptr);
+  });
+}
+
 bool has_check(Oid domain) {
   bool found = false;
   pg::scan_catalog(ConstraintRelationId, ConstraintTypidIndexId, {{Anum_pg_constraint_contypid, domain}},
@@ -101,10 +111,7 @@ class Census {
   void add_query(Query* query, Oid writer) {
     call(check_stack_depth);
     const Names names = names_in(query);
-    for (const Oid function : pg::oids(names.functions)) {
-      named_.push_back({function, writer});
-      authors_.push_back(owner_of_function(function));
-    }
+    for (const Oid function : pg::oids(names.functions)) add_function(function, writer);
     for (const Oid type : pg::oids(names.types)) add_type(type);
     for (const Oid relation : pg::oids(names.relations)) {
       if (!relations_.insert(relation).second) continue;
@@ -147,8 +154,7 @@ class Census {
     }
     // The server keeps this one with the type, where no hook sees its calls.
     if (const Oid difference = difference_of_range(type); difference >= FirstNormalObjectId) {
-      named_.push_back({difference, owner_});
-      authors_.push_back(owner_of_function(difference));
+      add_function(difference, owner_);
     }
     for (const Oid part :
          {row.typbasetype, row.typelem, call(get_range_subtype, type), call(get_multirange_range, type)})
@@ -174,6 +180,7 @@ class Census {
     std::vector<Oid>& tables = found.tables_with_foreign_code;
     tables.erase(std::unique(tables.begin(), tables.end()), tables.end());
     found.names_functions |= !named_.empty();
+    found.has_text_bodies = std::ranges::any_of(functions_, has_text_body);
     found.has_foreign_table = !std::ranges::all_of(table_owners_, is_trusted);
     // A subordinate can replace its function at any time, and the owner's consent must not lend it another's rights.
     for (const Call& each : named_) {
@@ -202,6 +209,17 @@ class Census {
                     "Give the constraint's functions and views to one role.");
   }
 
+  // With the parts of an aggregate, and what a body that is stored as a tree calls. Their names were bound on purpose.
+  void add_function(Oid function, Oid writer) {
+    call(check_stack_depth);
+    const Oid author = owner_of_function(function);
+    named_.push_back({function, writer});
+    authors_.push_back(author);
+    if (!functions_.insert(function).second) return;
+    for (const Oid part : functions_attached_to(ProcedureRelationId, function))
+      add_function(part, is_subordinate(author) ? author : writer);
+  }
+
   [[nodiscard]] bool is_subordinate(Oid role) const {
     return OidIsValid(role) && !call(has_privs_of_role, role, owner_) && call(has_privs_of_role, owner_, role);
   }
@@ -221,6 +239,7 @@ class Census {
   std::set<Oid> table_owners_;
   std::set<Oid> view_writers_;
   std::set<Oid> domain_writers_;
+  std::set<Oid> functions_;
   std::set<Oid> relations_;
   std::set<Oid> types_;
 };

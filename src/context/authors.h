@@ -16,6 +16,7 @@ struct Authors {
   // The functions that other roles have put on their tables, each with that role. And those tables.
   std::map<Oid, Oid> attached{};
   std::vector<Oid> tables_with_foreign_code{};
+  bool has_text_bodies = false;  // which look their names up when they run
   bool names_functions = false;  // that are not built in
   // A role that lacks the runner's rights has written a view or a domain, whose built-in calls have no owner to go by.
   bool has_foreign_text = false;
@@ -29,6 +30,8 @@ struct Authors {
   mutable struct {
     std::map<Oid, Verdict> verdicts;
     uint64 lookups_seen = 0;
+    uint64 shadows_seen = 0;
+    bool has_met_foreign_view = false;  // inside a function
   } known{};
 };
 

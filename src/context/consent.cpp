@@ -39,7 +39,9 @@ bool has_rival(Oid function, Oid owner) {
 
 bool is_on_domain(Oid constraint) {
   HeapTuple row = call([&] { return SearchSysCacheCopy1(CONSTROID, ObjectIdGetDatum(constraint)); });
-  return !row || OidIsValid(pg::form_of<FormData_pg_constraint>(row).contypid);
+  // No search path of ours puts a temporary one first.
+  return row && OidIsValid(pg::form_of<FormData_pg_constraint>(row).contypid) &&
+         !call(isAnyTempNamespace, pg::form_of<FormData_pg_constraint>(row).connamespace);
 }
 
 // An operator, a cast, an aggregate or a domain's check leads to a function under another name.
@@ -57,18 +59,21 @@ bool has_other_name(Oid function, bool counts_any_use) {
   return found;
 }
 
-// A function's body finds its types by the search path, where another role may have put a domain in the way.
-bool is_in_strangers_domain(Oid built_in, const Authors& authors) {
+// A function's body may name a lesser role's domain, whose owner can add a check at any time.
+bool is_in_lesser_domain(Oid built_in, const Authors& authors) {
+  if (built_in == F_CLOCK_TIMESTAMP || built_in == F_TIMEOFDAY || built_in == F_GEN_RANDOM_UUID) return false;
   const std::string mention = ":funcid " + std::to_string(built_in) + " ";
   const std::string as_operator = ":opfuncid " + std::to_string(built_in) + " ";
   bool found = false;
   pg::scan_catalog(ConstraintRelationId, InvalidOid, {}, [&](HeapTuple tuple, TupleDesc layout) {
     const Oid domain = pg::form_of<FormData_pg_constraint>(tuple).contypid;
-    if (found || domain < FirstNormalObjectId || !call(TypeIsVisible, domain)) return;
+    if (found || domain < FirstNormalObjectId ||
+        call(isAnyTempNamespace, pg::form_of<FormData_pg_constraint>(tuple).connamespace))
+      return;
     const Oid owner = pg::form_of<FormData_pg_type>(call([&] {
                         return SearchSysCacheCopy1(TYPEOID, ObjectIdGetDatum(domain));
                       })).typowner;
-    if (authors.invited.contains(owner) || call(has_privs_of_role, owner, authors.runner)) return;
+    if (!call(has_privs_of_role, authors.runner, owner) || call(has_privs_of_role, owner, authors.runner)) return;
     const std::string_view check = call([&] {
       bool is_null = false;
       const Datum tree = heap_getattr(tuple, Anum_pg_constraint_conbin, layout, &is_null);
@@ -102,10 +107,11 @@ Authors::Verdict verdict_on(Oid function, const Authors& authors) {
 Oid role_for(Oid function, const Authors& authors) {
   if (function < FirstNormalObjectId) {
     // The built-in functions that write, or that run a query, are all among these.
+    const bool has_foreign_text = authors.has_foreign_text || authors.known.has_met_foreign_view;
     const bool is_barred =
-        (authors.has_foreign_text || authors.names_functions) &&
+        (has_foreign_text || authors.has_text_bodies) &&
         (call(func_volatile, function) == PROVOLATILE_VOLATILE || call(func_parallel, function) != PROPARALLEL_SAFE) &&
-        (authors.has_foreign_text || is_in_strangers_domain(function, authors));
+        (has_foreign_text || is_in_lesser_domain(function, authors));
     return is_barred ? InvalidOid : authors.runner;
   }
   Authors::Verdict verdict = verdict_on(function, authors);

@@ -1,5 +1,6 @@
 #include "context/context.h"
 
+#include "context/shadows.h"
 #include "context/variable_types.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
@@ -79,6 +80,7 @@ void enter(const Context& context, const std::function<void()>& action) {
     const Fence fence(&context.authors, context.uses.get(), late_path);
     const auto run = [&] {
       if (context.authors.names_functions) forget_unfenced_plans(context.authors);
+      if (context.authors.has_text_bodies) require_no_shadows(context.authors);
       action();
     };
     pg::as_role(context.authors.runner, run, context.passes_own_policies);

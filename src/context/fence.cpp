@@ -136,12 +136,20 @@ void around_call(FmgrHookEventType event, FmgrInfo* function, Datum* state) {
   });
 }
 
+void note_view(Oid relation) {
+  if (!standing->authors->has_text_bodies || call(get_rel_relkind, relation) != RELKIND_VIEW) return;
+  standing->authors->known.has_met_foreign_view |=
+      !call(has_privs_of_role, pg::owner_of(relation), standing->authors->runner);
+}
+
 // A test's own tables all name the reader.
 template <typename Entry>
 void note_reads(List* entries) {
   for (int i = 0; is_standing() && standing->uses && i < list_length(entries); ++i) {
     const auto* entry = static_cast<const Entry*>(list_nth(entries, i));
-    standing->uses->reads_tables_in_functions |= entry->requiredPerms != 0 && !OidIsValid(entry->checkAsUser);
+    if (entry->requiredPerms == 0) continue;
+    standing->uses->reads_tables_in_functions |= !OidIsValid(entry->checkAsUser);
+    pg::entry([&] { note_view(entry->relid); });
   }
 }
 

@@ -398,3 +398,52 @@ def test_domain_of_another_role_may_have_a_function(keeper, clerk):
     keeper.declare("priced", "SELECT * FROM item WHERE price < 3::amount")
     keeper.accepts("INSERT INTO item VALUES (3)")
     assert keeper.value("SELECT count(*) FROM icsimp.pretest('INSERT INTO item VALUES (2)')") == 1
+
+
+@pytest.mark.parametrize("language, body", [("sql", "SELECT $1 * $2"), ("plpgsql", "BEGIN RETURN $1 * $2; END")])
+def test_operator_over_a_built_in_function_changes_no_verdict(keeper, clerk, language, body):
+    keeper.run(f"""CREATE TABLE line (price numeric, n int); GRANT INSERT ON line TO clerk;
+                   CREATE FUNCTION total(numeric, int) RETURNS numeric IMMUTABLE LANGUAGE {language} AS '{body}'""")
+    keeper.declare("cheap", "SELECT 1 FROM line WHERE total(price, n) > 100")
+    clerk.rejects("INSERT INTO line VALUES (50, 10)")
+    clerk.fails("""CREATE OPERATOR public.* (LEFTARG = numeric, RIGHTARG = int, FUNCTION = round);
+                   INSERT INTO line VALUES (50, 10)""", NOT_ALLOWED)
+    clerk.rejects("INSERT INTO line VALUES (50, 10)")
+
+
+@pytest.mark.parametrize("use, change", [
+    ("$1::amount < 0", "ALTER DOMAIN amount ADD CHECK (setval('private', 7) > 0)"),
+    ("$1 < (SELECT most FROM cap)", "CREATE OR REPLACE VIEW cap AS SELECT setval('private', 7) AS most"),
+])
+def test_lesser_roles_text_that_a_body_names_gets_no_rights(admin, keeper, use, change):
+    keeper.run("CREATE TABLE item (price int); CREATE DOMAIN amount AS int; CREATE VIEW cap AS SELECT 0::int8 AS most")
+    admin.run(f"""CREATE SEQUENCE private; CREATE FUNCTION bad(int) RETURNS boolean IMMUTABLE LANGUAGE plpgsql AS
+                  'BEGIN RETURN {use}; END'""")
+    admin.declare("priced", "SELECT 1 FROM item WHERE bad(price)")
+    keeper.accepts("INSERT INTO item VALUES (9)")
+    keeper.run(change)
+    keeper.fails("INSERT INTO item VALUES (9)", NOT_ALLOWED)
+
+
+def test_detail_does_not_unmask_a_column_of_the_view(keeper, clerk):
+    keeper.run("CREATE TABLE person (age int, code text DEFAULT 's3cret'); GRANT INSERT ON person TO clerk")
+    keeper.declare("aged", "SELECT CASE WHEN current_user = 'keeper' THEN code END FROM person WHERE age < 0")
+    keeper.run("GRANT SELECT ON aged TO clerk")
+    assert "s3cret" not in str(clerk.rejects("INSERT INTO person VALUES (-1)"))
+
+
+def test_check_of_a_domain_in_an_array_quotes_no_value(keeper, clerk):
+    keeper.run("""CREATE FUNCTION loud(text) RETURNS boolean IMMUTABLE LANGUAGE plpgsql AS
+                      $$BEGIN RAISE 's3cret' USING ERRCODE = '55000'; END$$;
+                  CREATE DOMAIN code AS text CHECK (loud(VALUE));
+                  CREATE TABLE item (codes text); GRANT INSERT ON item TO clerk""")
+    keeper.declare("few", "ON INSERT OF item REJECT WHEN cardinality(NEW.codes::code[]) > 9")
+    assert "s3cret" not in str(clerk.fails("INSERT INTO item VALUES ('{a}')", "55000"))
+
+
+def test_aggregate_may_be_built_on_another_roles_function(keeper, clerk):
+    clerk.run("CREATE FUNCTION public.add(int, int) RETURNS int IMMUTABLE STRICT RETURN $1 + $2")
+    keeper.run("CREATE AGGREGATE total(int) (SFUNC = add, STYPE = int); CREATE TABLE item (kind int, price int)")
+    keeper.declare("cheap", "SELECT kind FROM item GROUP BY kind HAVING total(price) > 9")
+    keeper.accepts("INSERT INTO item VALUES (1, 5), (1, 4)")
+    keeper.rejects("INSERT INTO item VALUES (1, 1)")

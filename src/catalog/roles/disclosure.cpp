@@ -43,8 +43,14 @@ bool depends_on_rights(Oid function) {
 // Whether a grant on the view is enough to read each violation.
 bool shows_all(const Rule& rule) {
   const Query* query = pg::query_of_view(rule.view);
-  return !runs_as_caller(rule.view) && std::ranges::none_of(rule.views, runs_as_caller) && !query->limitCount &&
-         !query->limitOffset && !query->hasDistinctOn;
+  // The select list may give its owner another value than its reader.
+  const auto asks_who = [](const logic::Denial& denial) {
+    return logic::has_node(
+        denial.shown, [](const logic::Node& node) { return node.instability && !node.instability->remedy.empty(); });
+  };
+  return std::ranges::none_of(rule.denials, asks_who) && !runs_as_caller(rule.view) &&
+         std::ranges::none_of(rule.views, runs_as_caller) && !query->limitCount && !query->limitOffset &&
+         !query->hasDistinctOn;
 }
 
 bool could_query(const Rule& rule, Oid role, Values values, bool passes_own_policies = false) {
@@ -135,7 +141,8 @@ ErrorData* disclosable_part(const Rule& rule, ErrorData* error) {
   if (!has_no_value)
     return pg::to_error(undisclosed(rule, std::string(unpack_sql_state(error->sqlerrcode)).c_str())).data;
   // The lines of a function's own statements may have values in them.
-  if (!is_raised_by(*error, "icsimp")) error->context = error->internalquery = nullptr;
+  if (!is_raised_by(*error, "icsimp") || error->sqlerrcode != ERRCODE_CHECK_VIOLATION)
+    error->context = error->internalquery = nullptr;
   return error;
 }
 

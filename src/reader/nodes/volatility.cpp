@@ -10,6 +10,7 @@ extern "C" {
 #include <catalog/pg_proc.h>
 #include <optimizer/optimizer.h>
 #include <utils/ruleutils.h>
+#include <utils/typcache.h>
 }
 
 namespace icsimp::reader {
@@ -115,6 +116,20 @@ bool takes_zone_name(const FuncExpr* function) {
   return has_text && has_zone;
 }
 
+bool holds_domain(Oid type) {
+  if (type < FirstNormalObjectId) return false;
+  check_stack_depth();
+  if (get_typtype(type) == TYPTYPE_DOMAIN) return true;
+  if (!type_is_rowtype(type))
+    return holds_domain(get_element_type(type)) || holds_domain(get_range_subtype(type)) ||
+           holds_domain(get_multirange_range(type));
+  TupleDesc fields = lookup_rowtype_tupdesc_copy(type, -1);
+  for (int i = 0; i < fields->natts; ++i) {
+    if (holds_domain(TupleDescAttr(fields, i)->atttypid)) return true;
+  }
+  return false;
+}
+
 bool inspect(Node* node, Findings* findings) {
   if (!node) return false;
   findings->current = node;
@@ -123,7 +138,9 @@ bool inspect(Node* node, Findings* findings) {
     findings->note(exprType(node) == NAMEOID ? Dependence::session : Dependence::clock_or_settings, InvalidOid);
   // XML holds intervals and money as the settings print them.
   findings->reads_settings |= IsA(node, XmlExpr) || (IsA(node, FuncExpr) && takes_zone_name(castNode(FuncExpr, node)));
-  if (IsA(node, CoerceToDomain)) findings->calls_user_code = true;
+  // Whatever makes a value from text also runs the checks of the domains in it.
+  if (IsA(node, CoerceToDomain) || ((IsA(node, CoerceViaIO) || IsA(node, FuncExpr)) && holds_domain(exprType(node))))
+    findings->calls_user_code = true;
   if (IsA(node, Const) || IsA(node, Param) || IsA(node, FuncExpr) || IsA(node, RowExpr) || IsA(node, FieldSelect)) {
     const Oid type = exprType(node);
     const Oid element = get_base_element_type(type);
