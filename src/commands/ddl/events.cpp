@@ -53,6 +53,7 @@ ProcessUtility_hook_type next_process_utility = nullptr;
 void refuse_untimely_write(Oid table, const RunningDdl* except = nullptr) {
   refuse_during_column_change(table, except);
   refuse_write_to_judged_rows(table, except);
+  for (RunningDdl& ddl : running_ddl()) ddl.follows_write |= !except && !ddl.has_changed_catalogs;
 }
 
 // The last resort for a rewrite that nobody foresaw, as of a typed table by ALTER TYPE ... CASCADE, and for what an
@@ -108,6 +109,7 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
   }
   if (running_ddl().empty() || column != 0) return;
   RunningDdl& ddl = running_ddl().back();
+  ddl.has_changed_catalogs |= access == OAT_POST_CREATE || access == OAT_POST_ALTER || access == OAT_DROP;
   pg::entry([&] {
     if (access == OAT_POST_ALTER && catalog == InheritsRelationId) {
       on_changing_link(ddl, {object, static_cast<ObjectAccessPostAlter*>(argument)->auxiliary_id});
@@ -135,6 +137,8 @@ void before_ddl(Node* statement) {
   ddl.drops_trigger = drop && drop->removeType == OBJECT_TRIGGER;
   // First, as the rules that this spares need no locks.
   if (drop) before_dropping_types(drop);
+  // An event trigger that fired before ours may have written.
+  if (enforce::has_work()) secure_work(statement, statement);
   prepare_to_join(statement);
   wait_for_turns(statement);
   check_moving_rows(ddl);
@@ -253,6 +257,7 @@ void touch_tables_with_new_formula([[maybe_unused]] const Node* statement, [[may
 void after_ddl(Node* statement) {
   RunningDdl ddl = end_ddl(statement);
   require_copies(ddl);
+  if (ddl.follows_write) refuse_unsecured_work(statement);
   touch_tables_with_new_formula(statement, ddl.touched);
   // A drop may have been rolled back.
   std::erase_if(ddl.touched.dropped_views, [](Oid view) { return !pg::relation_name(view).empty(); });

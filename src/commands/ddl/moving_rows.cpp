@@ -120,8 +120,9 @@ std::vector<Oid> parents_after(const AlterTableStmt* statement, Oid child) {
 
 // Nothing can be undone once the first of its transactions has committed.
 void check_concurrent_detach(Oid parent) {
-  const auto needs_rows = [](const catalog::Rule&, const catalog::WatchedTable& watched) {
-    return watched.losses_matter;
+  const auto needs_rows = [](const catalog::Rule& rule, const catalog::WatchedTable& watched) {
+    // An older snapshot can still update a row out of the partition, which would then pass for an insert.
+    return watched.losses_matter || (rule.is_stand_in(watched.table) && rule.declaration.events.updates);
   };
   for (const enforce::Tracker* tracker : trackers_at_risk(parent, needs_rows)) {
     enforce::refuse(tracker->known_rule(),

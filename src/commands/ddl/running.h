@@ -52,6 +52,8 @@ struct RunningDdl {
   Node* statement;  // may be freed unless the statement itself is calling
   SubTransactionId subtransaction;
   bool drops_trigger = false;
+  bool has_changed_catalogs = false;
+  bool follows_write = false;  // by an event trigger that fired after ours
   Touched touched{};
   std::set<Oid> checked{};                // the constraints for which the rows that it moves were foreseen
   std::set<Oid> copied{};                 // those of them that will be judged against a copy of their violations

@@ -5,6 +5,7 @@
 #include "commands/ddl/columns.h"
 #include "commands/ddl/statement.h"
 #include "enforce/commit/transaction.h"
+#include "enforce/monitor/warnings.h"
 #include "enforce/writes/statements.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
@@ -225,6 +226,22 @@ void secure_work(Node* statement, const void* identity) {
     } else {
       tracker->secure();
     }
+  }
+}
+
+void refuse_unsecured_work(Node* statement) {
+  const Reach reach = reach_of(statement);
+  if (std::ranges::none_of(reach.tables, pg::has_pages)) return;
+  for (const Oid view : constraints_at_stake(reach)) {
+    enforce::Tracker* tracker = enforce::existing_tracker_of(view);
+    if (!tracker || !tracker->has_pending() || tracker->has_baseline() || tracker->known_rule().transition) continue;
+    enforce::refuse(
+        tracker->known_rule(),
+        UserError(sqlstate::object_in_use,
+                  "constraint \"" + pg::relation_name(view) +
+                      "\" cannot defer the check of what an event trigger wrote before this statement",
+                  "Write before the statement, or in an event trigger whose name sorts before \"icsimp\"."));
+    tracker->forget();
   }
 }
 

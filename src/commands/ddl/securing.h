@@ -16,4 +16,7 @@ pg::TableLocks locks_of(Node* statement);
 // Before DDL that locks one of a rule's tables exclusively. It, or a later write, may have to read the others.
 void wait_for_turns(Node* statement);
 
+// After a statement that an event trigger has preceded with a write, too late for that to be secured.
+void refuse_unsecured_work(Node* statement);
+
 }  // namespace icsimp::commands

@@ -17,6 +17,7 @@
 
 extern "C" {
 #include <access/heapam.h>
+#include <catalog/pg_trigger.h>
 #include <commands/trigger.h>
 #include <storage/bufmgr.h>
 }
@@ -31,6 +32,8 @@ struct JudgedTable {
   Oid table;
   Oid file;
   SubTransactionId subtransaction;
+  int depth;
+  bool had_pages;
 };
 auto& judged_tables = *new std::vector<JudgedTable>;
 
@@ -65,12 +68,28 @@ void wait_for_turns(Oid table) {
   pg::lock_together(locks);
 }
 
+// Such a trigger may write, before or after the tables are emptied, and that is a part of the same change.
+bool has_other_triggers(Oid table) {
+  return std::ranges::any_of(tables_being_truncated(table), [](Oid id) {
+    const pg::OpenRelation relation(id, NoLock);
+    for (int i = 0; relation->trigdesc && i < relation->trigdesc->numtriggers; ++i) {
+      const Trigger other = relation->trigdesc->triggers[i];
+      if (TRIGGER_FOR_TRUNCATE(other.tgtype) && other.tgenabled != TRIGGER_DISABLED && !catalog::is_ours(other.tgfoid))
+        return true;
+    }
+    return false;
+  });
+}
+
 void before_truncate(Oid view, Oid table) {
   if (!OidIsValid(view)) return;
   lose_totals_of(table);
-  if (is_whole_transaction(CMDTAG_TRUNCATE_TABLE) && !catalog::watches(view, table, catalog::Duty::deleted)) return;
+  const bool is_alone = !has_other_triggers(table);
+  if (is_alone && is_whole_transaction(CMDTAG_TRUNCATE_TABLE) && !catalog::watches(view, table, catalog::Duty::deleted))
+    return;
   if (!only_warns(view) && !pg::holds(catalog::turns_of({view}).front())) wait_for_turns(table);
-  if (pg::pages_of(table) == 0) return;
+  const bool has_pages = pg::pages_of(table) > 0;
+  if (is_alone && !has_pages) return;
   Tracker* tracker = tracker_of(view);
   Program* program = tracker ? tracker->program() : nullptr;
   if (!program || program->feeds_of(table).empty()) return;
@@ -78,13 +97,14 @@ void before_truncate(Oid view, Oid table) {
     const bool has_say = program->rule.declaration.events.deletes && !program->rule.only_warns() &&
                          std::ranges::count(program->rule.tables.front().members, table) > 0;
     judge_all_rows(*tracker, table, {table}, logic::Direction::lost, trigger_depth() - 1, true);
-    if (has_say) judged_tables.push_back({view, table, file_of(table), GetCurrentSubTransactionId()});
+    if (has_say && !is_alone)
+      judged_tables.push_back({view, table, file_of(table), GetCurrentSubTransactionId(), trigger_depth(), has_pages});
     return;
   }
   const bool can_violate = std::ranges::any_of(
       program->feeds_of(table), [&](const Feed& feed) { return program->rule.tables[feed.table].losses_matter; });
   // Even a harmless one may be followed, within the same change, by the return of an old violation.
-  if (can_violate || is_nested_write() || tracker->has_pending() || is_deferred(program->rule)) {
+  if (can_violate || !is_alone || is_nested_write() || tracker->has_pending() || is_deferred(program->rule)) {
     tracker->keep_baseline(start_of_change(), table);
   } else {
     tracker->secure();
@@ -163,7 +183,8 @@ BaselinePtr copy_before_freeze(Program& program, Relation table, std::span<ItemP
 std::vector<std::pair<Oid, Oid>> judged_before_truncate() {
   // A table that is new in this subtransaction keeps its file.
   std::erase_if(judged_tables, [](const JudgedTable& each) {
-    return file_of(each.table) != each.file || pg::pages_of(each.table) == 0;
+    return file_of(each.table) != each.file || trigger_depth() < each.depth ||
+           (each.had_pages && pg::pages_of(each.table) == 0);
   });
   std::vector<std::pair<Oid, Oid>> found;
   found.reserve(judged_tables.size());
