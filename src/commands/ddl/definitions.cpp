@@ -12,6 +12,7 @@
 #include "commands/declare/declare.h"
 #include "enforce/commit/transaction.h"
 #include "enforce/totals/pending_totals.h"
+#include "enforce/writes/statements.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
 #include "pg/subtransaction.h"
@@ -282,6 +283,7 @@ void after_redefining(const RunningDdl& ddl) {
     if (OidIsValid(ddl.replaced_view)) {
       require_enforceable(rule);
       require_no_running_write(rule.members);
+      enforce::note_new_rule(rule.view);
       catalog::require_crash_safety(rule, before.unsafe_tables);
       catalog::install_triggers(rule, false);
       continue;

@@ -58,11 +58,13 @@ void refuse_untimely_write(Oid table, const RunningDdl* except = nullptr) {
 
 // The last resort for a rewrite that nobody foresaw, as of a typed table by ALTER TYPE ... CASCADE, and for what an
 // event trigger has written since the statement began.
-void refuse_rewrite_under_work(Oid table) {
+void refuse_rewrite_under_work(Oid table, bool is_unforeseen) {
   if (pg::pages_of(table) == 0) return;
   for (const Oid view : catalog::constraints_on(table)) {
-    enforce::Tracker* tracker = enforce::existing_tracker_of(view);
-    if (!tracker || !tracker->needs_old_state()) continue;
+    // Inside a write, the change has begun whether or not it has logged a row.
+    const bool has_begun = is_unforeseen && enforce::is_inside_write();
+    enforce::Tracker* tracker = has_begun ? enforce::tracker_of(view) : enforce::existing_tracker_of(view);
+    if (!tracker || !(has_begun || tracker->needs_old_state())) continue;
     enforce::refuse(tracker->known_rule(),
                     UserError(sqlstate::object_in_use,
                               "cannot rewrite table \"" + pg::relation_name(table) + "\" while constraint \"" +
@@ -116,7 +118,7 @@ void on_object_access(ObjectAccessType access, Oid catalog, Oid object, int colu
     } else if (access == OAT_POST_ALTER && catalog == RelationRelationId) {
       ddl.touched.relations.insert(object);
       // The new file takes the old one's place.
-      if (ddl.touched.rewritten.contains(object)) refuse_rewrite_under_work(object);
+      if (ddl.touched.rewritten.contains(object)) refuse_rewrite_under_work(object, false);
     } else if (access == OAT_DROP && catalog == RelationRelationId &&
                call(get_rel_relkind, object) == RELKIND_RELATION && call(has_superclass, object)) {
       before_dropping_child(ddl, object);
@@ -137,8 +139,8 @@ void before_ddl(Node* statement) {
   ddl.drops_trigger = drop && drop->removeType == OBJECT_TRIGGER;
   // First, as the rules that this spares need no locks.
   if (drop) before_dropping_types(drop);
-  // An event trigger that fired before ours may have written.
-  if (enforce::has_work()) secure_work(statement, statement);
+  // An event trigger that fired before ours may have written, and no hook has seen a statement that loads the library.
+  if (enforce::has_work() || enforce::is_inside_write()) secure_work(statement, statement);
   prepare_to_join(statement);
   wait_for_turns(statement);
   check_moving_rows(ddl);
@@ -291,13 +293,14 @@ void after_ddl(Node* statement) {
   enforce::end_statement(statement);
 }
 
-void before_rewrite() {
+void before_rewrite(Node* statement) {
   const Oid table = call([] {
     LOCAL_FCINFO(no_arguments, 0);
     return DatumGetObjectId(pg_event_trigger_table_rewrite_oid(no_arguments));
   });
   if (!running_ddl().empty()) running_ddl().back().touched.rewritten.insert(table);
-  refuse_rewrite_under_work(table);
+  refuse_rewrite_under_work(
+      table, IsA(statement, AlterTableStmt) && castNode(AlterTableStmt, statement)->objtype == OBJECT_TYPE);
 }
 
 }  // namespace
@@ -339,6 +342,6 @@ ICSIMP_FUNCTION(icsimp_on_ddl) {
   const std::string_view name = event->event;
   if (name == "ddl_command_start") commands::before_ddl(event->parsetree);
   if (name == "ddl_command_end") commands::after_ddl(event->parsetree);
-  if (name == "table_rewrite") commands::before_rewrite();
+  if (name == "table_rewrite") commands::before_rewrite(event->parsetree);
   PG_RETURN_VOID();
 }

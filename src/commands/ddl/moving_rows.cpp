@@ -51,7 +51,7 @@ void judge_afterwards(RunningDdl& ddl, Oid table, const Risk& is_at_risk) {
   for (enforce::Tracker* tracker : trackers_at_risk(table, is_at_risk)) {
     ddl.checked.insert(tracker->view());
     enforce::begin_statement(ddl.statement);
-    tracker->keep_baseline(enforce::start_of_change(), table);
+    tracker->keep_baseline(enforce::start_of_change(tracker->view()), table);
     if (tracker->has_baseline() && !tracker->only_warns()) ddl.copied.insert(tracker->view());
   }
 }

@@ -220,7 +220,7 @@ void secure_work(Node* statement, const void* identity) {
   for (const Oid view : constraints_at_stake(reach)) {
     enforce::Tracker* tracker = enforce::tracker_of(view);
     if (!tracker) continue;
-    if (enforce::is_inside_write()) tracker->open(enforce::start_of_change());
+    if (enforce::is_inside_write()) tracker->open(enforce::start_of_change(view));
     if (tracker->may_miss_writes() || (reach.changes_whole_rows && tracker->known_rule().reads_whole_rows)) {
       tracker->begin_unchecked(identity);
     } else {

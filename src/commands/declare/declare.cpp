@@ -183,6 +183,7 @@ catalog::Rule load_with_writers_locked_out(Oid view) {
     if (!rule) throw UserError(sqlstate::undefined_object, "the constraint was dropped concurrently");
     require_ownership(*rule);
     require_no_running_write(rule->members);
+    enforce::note_new_rule(view);
     if (rule->members == locked) return std::move(*rule);
     catalog::lock_out_writers(*rule);
     locked = rule->members;

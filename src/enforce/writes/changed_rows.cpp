@@ -45,15 +45,14 @@ void set(Feed& feed, Circumstance which, Datum value) {
   feed.buffer.values()[feed.columns.size() + static_cast<std::size_t>(which)] = value;
 }
 
-void fill_circumstances(Feed& feed, const logic::Transition& transition, bool has_old, bool has_new) {
+void fill_circumstances(Feed& feed, const catalog::Rule& rule, bool has_old, bool has_new) {
   set(feed, Circumstance::trigger_depth, Int32GetDatum(trigger_depth()));
   set(feed, Circumstance::statement_time, TimestampTzGetDatum(GetCurrentStatementStartTimestamp()));
-  set(feed, Circumstance::command, ObjectIdGetDatum(start_of_change()));
+  set(feed, Circumstance::command, ObjectIdGetDatum(start_of_change(rule.view)));
   set(feed, Circumstance::writer, ObjectIdGetDatum(GetUserId()));
   set(feed, Circumstance::session_user, ObjectIdGetDatum(GetSessionUserId()));
-  set(feed, Circumstance::settings, transition.depends_on_session ? catalog::custom_settings() : 0);
-  feed.buffer.nulls()[feed.columns.size() + static_cast<std::size_t>(Circumstance::settings)] =
-      !transition.depends_on_session;
+  set(feed, Circumstance::settings, rule.runs_as_writer() ? catalog::custom_settings() : 0);
+  feed.buffer.nulls()[feed.columns.size() + static_cast<std::size_t>(Circumstance::settings)] = !rule.runs_as_writer();
   set(feed, Circumstance::has_old, BoolGetDatum(has_old));
   set(feed, Circumstance::has_new, BoolGetDatum(has_new));
 }
@@ -128,7 +127,7 @@ void judge_stored_rows(Tracker& tracker, Oid table, const std::vector<Oid>& rela
     std::optional<Feed> feed = program->feed_into(changes, relation);
     if (!feed || call(get_rel_relkind, relation) != RELKIND_RELATION) continue;
     fill_half(*feed, !is_gained, {});
-    fill_circumstances(*feed, *program->rule.transition, !is_gained, is_gained);
+    fill_circumstances(*feed, program->rule, !is_gained, is_gained);
     set(*feed, Circumstance::trigger_depth, Int32GetDatum(depth));
     judge_changes(*program, [&](const RowAction& action) {
       for_each_stored_row(relation, [&](Row stored) {
@@ -152,15 +151,15 @@ void log_changed_row(Tracker& tracker, Feed& feed, Row old_row, Row new_row) {
     note_departure(tracker, feed, tracker.known_program()->log_layouts[0]);
   if (!has_old) has_old = join_departure(tracker, feed, events.deletes);
   if (!events.include(has_old, has_new)) return;
-  tracker.require_state_before(start_of_change());
-  tracker.open(start_of_change());
-  fill_circumstances(feed, *rule.transition, has_old, has_new);
+  tracker.require_state_before(start_of_change(rule.view));
+  tracker.open(start_of_change(rule.view));
+  fill_circumstances(feed, rule, has_old, has_new);
   tracker.log(feed.table, has_new ? logic::Direction::gained : logic::Direction::lost, feed.buffer.row());
 }
 
 void judge_all_rows(Tracker& tracker, Oid table, const std::vector<Oid>& relations, logic::Direction direction,
                     int depth, bool fires_triggers) {
-  tracker.require_state_before(start_of_change());
+  tracker.require_state_before(start_of_change(tracker.view()));
   ++usage_of(tracker.view()).checks;
   tracker.check([&] {
     catalog::require_safe_stand_in(tracker.known_rule(), fires_triggers);

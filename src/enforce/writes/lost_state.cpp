@@ -105,7 +105,7 @@ void before_truncate(Oid view, Oid table) {
       program->feeds_of(table), [&](const Feed& feed) { return program->rule.tables[feed.table].losses_matter; });
   // Even a harmless one may be followed, within the same change, by the return of an old violation.
   if (can_violate || !is_alone || is_nested_write() || tracker->has_pending() || is_deferred(program->rule)) {
-    tracker->keep_baseline(start_of_change(), table);
+    tracker->keep_baseline(start_of_change(view), table);
   } else {
     tracker->secure();
   }
@@ -129,7 +129,7 @@ void before_freezing(Oid table) {
     if (!tracker) continue;
     if (catalog::watches(view, table, catalog::Duty::inserted)) {
       refuse_freezing_into_subquery(*tracker, table);
-      tracker->keep_baseline(start_of_change(), table);
+      tracker->keep_baseline(start_of_change(view), table);
     } else if (tracker->may_miss_writes()) {
       tracker->begin_unchecked(running_write().identity);
     } else {

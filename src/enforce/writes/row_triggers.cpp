@@ -59,7 +59,7 @@ void log_change(const Watch& watch, bool has_old, bool has_new, const Read& read
       continue;
     }
     note_writer(watch.statement_memory);
-    tracker->open(start_of_change());
+    tracker->open(start_of_change(tracker->view()));
     const catalog::WatchedTable& watched = program->rule.tables[feed.table];
     if (program->rule.has_pre_tests()) tracker->note_pre_test(match_with_pre_test(*program, feed, old_row, new_row));
     if (has_old && (watched.losses_matter || (has_new && watched.updates_balance)))

@@ -70,6 +70,13 @@ void forget_abandoned_statements() {
                 [](const OpenStatement& open) { return OidIsValid(open.target) && !pg::is_open(open.target); });
 }
 
+struct NewRule {
+  Oid view;
+  CommandId since;
+  SubTransactionId subtransaction;
+};
+auto& new_rules = *new std::vector<NewRule>;
+
 }  // namespace
 
 void open_statement(const void* identity, CommandId start) {
@@ -99,6 +106,16 @@ void adopt_running_statements() {
   }
   forget_abandoned_statements();
   std::ranges::sort(open_statements, {}, &OpenStatement::start);
+}
+
+CommandId start_of_change(Oid view) {
+  CommandId start = start_of_change();
+  for (const NewRule& rule : new_rules) start = rule.view == view ? std::max(start, rule.since) : start;
+  return start;
+}
+
+void note_new_rule(Oid view) {
+  if (is_inside_write()) new_rules.push_back({view, GetCurrentCommandId(false), GetCurrentSubTransactionId()});
 }
 
 CommandId start_of_change() {
@@ -156,6 +173,7 @@ void between_statements(Deferral deferral) {
 bool may_have_unseen_end() { return may_have_missed_an_end; }
 
 void forget_statements(SubTransactionId aborted) {
+  std::erase_if(new_rules, [&](const NewRule& rule) { return rule.subtransaction >= aborted; });
   std::erase_if(open_statements, [&](const OpenStatement& open) { return open.subtransaction >= aborted; });
   if (aborted == InvalidSubTransactionId) may_have_missed_an_end = false;
 }

@@ -14,6 +14,9 @@ void adopt_running_statements();
 
 // The first command of the change that is writing now.
 CommandId start_of_change();
+// For a rule that was declared, enabled or redefined inside a write to other tables, it is no earlier than that.
+CommandId start_of_change(Oid view);
+void note_new_rule(Oid view);
 int trigger_depth();
 bool is_inside_write();
 bool is_nested_write();
