@@ -280,3 +280,25 @@ def test_write_in_the_middle_of_a_change_of_type_is_refused(star, admin):
                      'BEGIN INSERT INTO item (id, price) VALUES (7, -7); END';
                  CREATE EVENT TRIGGER audit ON ddl_command_end WHEN TAG IN ('ALTER TABLE') EXECUTE FUNCTION audit()""")
     assert "changes its type" in str(admin.fails("ALTER TABLE item ALTER price TYPE bigint", "55006"))
+
+
+def test_new_type_that_makes_a_condition_fail_is_refused(admin):
+    admin.run("CREATE TABLE part (id int PRIMARY KEY, size int); INSERT INTO part VALUES (1, 1)")
+    admin.declare("small", "SELECT id FROM part WHERE size::int > 100")
+    admin.fails("ALTER TABLE part ALTER size TYPE text USING 'x'", "22P02")
+    admin.accepts("ALTER TABLE part ALTER size TYPE text")
+
+
+@pytest.mark.parametrize("size, is_worse", [(200, False), (9999, True)])
+def test_gap_that_the_new_type_cannot_hold_excuses_no_other(admin, size, is_worse):
+    admin.run("CREATE TABLE part (id int PRIMARY KEY, size bigint); INSERT INTO part VALUES (1, 1e12), (2, 200)")
+    admin.declare("small", "SELECT id, size FROM part WHERE size > 100", "deferred")
+    change = f"DELETE FROM part WHERE id = 1; ALTER TABLE part ALTER size TYPE int; UPDATE part SET size = {size}"
+    admin.rejects(change) if is_worse else admin.accepts(change)
+
+
+def test_key_that_the_new_type_cannot_hold_excuses_no_other(admin):
+    admin.run("CREATE TABLE part (code text); INSERT INTO part VALUES ('x'), ('x'), ('1')")
+    admin.declare("one_code", "SELECT code FROM part GROUP BY code HAVING count(*) > 1", "deferred")
+    admin.rejects("DELETE FROM part WHERE code = 'x'; ALTER TABLE part ALTER code TYPE int USING code::int;"
+                  "INSERT INTO part VALUES (1)")

@@ -67,10 +67,14 @@ BaselinePtr Baseline::carried_over(BaselinePtr copy, const Program& program) {
                     "Run SET CONSTRAINTS ... IMMEDIATE before altering it.");
   }
   const std::shared_ptr<Baseline> converted(new Baseline(program));
+  // The places that can fail cannot be matched once their number changes. But if no row failed, any that does is new.
+  const bool had_no_failure =
+      std::ranges::all_of(std::span(copy->parts_).subspan(copy->own_denials_),
+                          [](const Part& part) { return part.is_known && part.rows.end().rows == 0; });
   for (std::size_t i = 0; i < program.denials.size(); ++i) {
-    converted->parts_[i].is_known =
-        i < copy->own_denials_ || (copy->parts_.size() == program.denials.size() && copy->knows(i));
-    if (converted->knows(i)) converted->convert(i, *copy);
+    const bool is_matched = i < copy->own_denials_ || (copy->parts_.size() == program.denials.size() && copy->knows(i));
+    converted->parts_[i].is_known = is_matched || had_no_failure;
+    if (is_matched) converted->convert(i, *copy);
   }
   return converted;
 }
@@ -84,6 +88,11 @@ void Baseline::convert(std::size_t denial, const Baseline& old) {
       std::ranges::count(from.columns, true, &Column::is_gap) == std::ranges::count(to.columns, true, &Column::is_gap);
   std::vector<bool> taken(from.columns.size());
   std::map<std::size_t, Conversion> conversions;
+  std::set<std::size_t> gone;
+  const RowSource kept = [&](const RowAction& action) {
+    std::size_t number = 0;
+    old.violations(denial)([&](Row row) { return gone.contains(number++) || action(row); });
+  };
   for (std::size_t i = 0; i < to.columns.size(); ++i) {
     const Column& wanted = to.columns[i];
     std::size_t source = 0;
@@ -95,15 +104,19 @@ void Baseline::convert(std::size_t denial, const Baseline& old) {
     if (source == taken.size() || (wanted.is_gap && !gaps_agree)) continue;
     taken[source] = true;
     if (from.left_out[source]) continue;
-    const std::optional<Conversion> conversion = Conversion::that_works_on(
-        old.violations(denial), {source, wanted.origin, from.columns[source].type, wanted.type, wanted.modifier});
+    const Conversion::Request request{source, wanted.origin, from.columns[source].type, wanted.type, wanted.modifier};
+    std::optional<Conversion> conversion = Conversion::that_works_on(kept, request);
+    if (!conversion) {
+      gone.merge(Conversion::rows_that_are_gone(old.violations(denial), request));
+      conversion = Conversion::that_works_on(kept, request);
+    }
     if (!conversion) continue;
     to.left_out[i] = false;
     conversions.emplace(i, *conversion);
   }
   RowBuffer converted(to.columns.size());
   fill(denial, [&](const RowAction& action) {
-    old.violations(denial)([&](Row row) {
+    kept([&](Row row) {
       for (const auto& [position, conversion] : conversions) conversion.apply(row, converted, position);
       return action(converted.row());
     });

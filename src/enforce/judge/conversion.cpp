@@ -24,6 +24,8 @@ struct UsingClause {
   Oid role;  // who wrote it, and so runs it
 };
 auto& using_clauses = *new std::map<std::pair<Oid, int>, UsingClause>;
+// The columns whose USING clause reads more than the old value.
+auto& opaque_clauses = *new std::set<std::pair<Oid, int>>;
 
 Node* old_value(Oid type) { return pg::as_node(pg::make_parameter(1, type, -1, get_typcollation(type))); }
 
@@ -87,6 +89,22 @@ std::optional<Conversion> Conversion::that_works_on(const RowSource& rows, const
   return std::nullopt;
 }
 
+std::set<std::size_t> Conversion::rows_that_are_gone(const RowSource& rows, const Request& request) {
+  const logic::Origin& origin = request.origin;
+  const bool is_opaque =
+      OidIsValid(origin.copied_from) && opaque_clauses.contains({origin.copied_from, origin.columns.at(0).second});
+  std::set<std::size_t> gone;
+  if (is_opaque || !that_works_on([](const RowAction&) {}, request)) return gone;
+  std::size_t number = 0;
+  rows([&](Row row) {
+    const pg::Scratch scratch;
+    if (!that_works_on([&](const RowAction& action) { action(row); }, request)) gone.insert(number);
+    ++number;
+    return true;
+  });
+  return gone;
+}
+
 void Conversion::apply(Row row, RowBuffer& result, std::size_t at) const {
   ResetExprContext(context_);
   bind(context_->ecxt_param_list_info, {row.values + position_, row.nulls + position_});
@@ -106,8 +124,12 @@ void note_conversion(Oid table, AttrNumber column, const Node* formula) {
     if (const char* analysed = call(analyse_formula, relation.get(), column, pg::copy(formula)))
       using_clauses[{table, column}] = {analysed, call(get_atttype, table, column), GetUserId()};
   });
+  if (!using_clauses.contains({table, column})) opaque_clauses.emplace(table, column);
 }
 
-void forget_conversions() { using_clauses.clear(); }
+void forget_conversions() {
+  using_clauses.clear();
+  opaque_clauses.clear();
+}
 
 }  // namespace icsimp::enforce

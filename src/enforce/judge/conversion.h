@@ -19,6 +19,9 @@ class Conversion {
   // By a cast or, where that fails on one of the rows, by the statement's USING clause.
   static std::optional<Conversion> that_works_on(const RowSource& rows, const Request& request);
 
+  // The numbers of those whose value the new type cannot hold, so that they excuse nothing. None if that is not known.
+  static std::set<std::size_t> rows_that_are_gone(const RowSource& rows, const Request& request);
+
   // The result lasts until the next call.
   void apply(Row row, RowBuffer& result, std::size_t at) const;
 
