@@ -96,3 +96,11 @@ def test_two_new_children_that_are_each_safe_alone(admin, session):
     assert other.blocks(session())
     admin.run("COMMIT")
     assert other.sqlstate() == "42P16"
+
+
+def test_unrelated_ddl_does_not_wait_for_a_rule_with_an_unlogged_table(admin, session):
+    admin.run("CREATE UNLOGGED TABLE sale (price int)")
+    admin.declare("priced", "SELECT FROM sale WHERE price < 0")
+    admin.run("BEGIN; LOCK sale")
+    other = session().start("CREATE DOMAIN other AS int; DROP DOMAIN other")
+    assert other.sqlstate() is None

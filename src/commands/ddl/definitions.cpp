@@ -15,6 +15,7 @@
 #include "enforce/writes/statements.h"
 #include "pg/catalog.h"
 #include "pg/nodes.h"
+#include "pg/settings.h"
 #include "pg/subtransaction.h"
 #include "pg/views.h"
 
@@ -50,11 +51,18 @@ bool reads_unlogged_rows(Oid view) {
 
 Redefinition as_it_stands(Oid view) {
   Redefinition before{catalog::meaning_of(view)};
-  if (!before.meaning.reads_in_functions && !reads_unlogged_rows(view)) return before;
-  with_sound_rule(view, [&](const catalog::Rule& rule, const reader::BodyContents& bodies) {
-    before.had_hidden_reads = std::ranges::any_of(bodies.readers, &reader::TableReader::is_certain);
-    before.unsafe_tables = catalog::unsafe_tables(rule);
-  });
+  const auto look = [&] {
+    with_sound_rule(view, [&](const catalog::Rule& rule, const reader::BodyContents& bodies) {
+      before.had_hidden_reads = std::ranges::any_of(bodies.readers, &reader::TableReader::is_certain);
+      before.unsafe_tables = catalog::unsafe_tables(rule);
+    });
+  };
+  if (before.meaning.reads_in_functions) {
+    look();
+  } else if (reads_unlogged_rows(view)) {
+    // The statement may have nothing to do with the rule, so it does not wait. No unsafe table is then tolerated.
+    pg::in_subtransaction(pg::Outcome::undo, [&] { pg::with_settings({{"lock_timeout", "1"}}, look); });
+  }
   return before;
 }
 
