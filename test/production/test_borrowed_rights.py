@@ -340,7 +340,8 @@ def test_helper_of_a_lesser_role_may_have_a_set_clause_and_never_runs_in_a_worke
 
 def test_difference_of_a_range_runs_as_its_owner(admin, keeper, session):
     keeper.run(TELL.format("tell") + """;
-        CREATE FUNCTION apart(int, int) RETURNS float8 IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN tell($1 - $2); END';
+        CREATE FUNCTION apart(int, int) RETURNS float8 IMMUTABLE LANGUAGE plpgsql AS
+            'BEGIN RETURN public.tell($1 - $2); END';
         CREATE TYPE span AS RANGE (subtype = int, subtype_diff = apart);
         CREATE TABLE stay AS SELECT id, span(id, 2 * id) AS days FROM generate_series(1, 200) id; ANALYZE stay""")
     admin.declare("once", "SELECT FROM stay a JOIN stay b USING (id) WHERE b.days && '[102,303)' AND a.days <> b.days")
