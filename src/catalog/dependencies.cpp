@@ -19,25 +19,11 @@ namespace icsimp::catalog {
 namespace {
 
 using pg::call;
-using Dependencies = std::vector<FormData_pg_depend>;
-
-Dependencies scan(Oid index, const std::vector<std::pair<AttrNumber, Oid>>& keys) {
-  Dependencies found;
-  pg::scan_catalog(DependRelationId, index, keys,
-                   [&](HeapTuple tuple, TupleDesc) { found.push_back(pg::form_of<FormData_pg_depend>(tuple)); });
-  return found;
-}
-
-Dependencies dependents_of(Oid catalog, Oid object) {
-  return scan(DependReferenceIndexId, {{Anum_pg_depend_refclassid, catalog}, {Anum_pg_depend_refobjid, object}});
-}
+using pg::dependents_of;
 
 Oid query_rule_of(Oid view) { return call(get_rewrite_oid, view, ViewSelectRuleName, true); }
 
-Dependencies used_by(Oid view) {
-  return scan(DependDependerIndexId,
-              {{Anum_pg_depend_classid, RewriteRelationId}, {Anum_pg_depend_objid, query_rule_of(view)}});
-}
+pg::Dependencies used_by(Oid view) { return pg::dependencies_of(RewriteRelationId, query_rule_of(view)); }
 
 bool is_view(Oid relation) { return call(get_rel_relkind, relation) == RELKIND_VIEW; }
 

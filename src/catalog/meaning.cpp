@@ -68,18 +68,14 @@ std::string version_of_text_search(Oid object) {
 
 // The compiler orders some things by their text, so names count too.
 void add_names(Oid query_rule, Meaning& meaning) {
-  pg::scan_catalog(DependRelationId, DependDependerIndexId,
-                   {{Anum_pg_depend_classid, RewriteRelationId}, {Anum_pg_depend_objid, query_rule}},
-                   [&](HeapTuple tuple, TupleDesc) {
-                     const auto& row = pg::form_of<FormData_pg_depend>(tuple);
-                     if (row.refclassid == RelationRelationId) return;
-                     const ObjectAddress used{row.refclassid, row.refobjid, 0};
-                     if (const char* name = call(getObjectIdentity, &used, true)) meaning.text += name;
-                     // The compiler also asks for an operator's families.
-                     meaning.is_partial |= row.refclassid == OperatorRelationId;
-                     meaning.text +=
-                         versions_in(OperatorRelationId, OperatorOidIndexId, Anum_pg_operator_oid, row.refobjid);
-                   });
+  for (const FormData_pg_depend& row : pg::dependencies_of(RewriteRelationId, query_rule)) {
+    if (row.refclassid == RelationRelationId) continue;
+    const ObjectAddress used{row.refclassid, row.refobjid, 0};
+    if (const char* name = call(getObjectIdentity, &used, true)) meaning.text += name;
+    // The compiler also asks for an operator's families.
+    meaning.is_partial |= row.refclassid == OperatorRelationId;
+    meaning.text += versions_in(OperatorRelationId, OperatorOidIndexId, Anum_pg_operator_oid, row.refobjid);
+  }
 }
 
 // Without a lock on the view. Null if it is gone.

@@ -42,21 +42,15 @@ class Cascade {
                        [&](HeapTuple row, TupleDesc) { add_relation(pg::form_of<FormData_pg_trigger>(row).tgrelid); });
     }
     std::vector<ObjectAddress> next;
-    pg::scan_catalog(DependRelationId, DependReferenceIndexId,
-                     {{Anum_pg_depend_refclassid, object.classId}, {Anum_pg_depend_refobjid, object.objectId}},
-                     [&](HeapTuple tuple, TupleDesc) {
-                       const auto& row = pg::form_of<FormData_pg_depend>(tuple);
-                       if (object.objectSubId == 0 || object.objectSubId == row.refobjsubid)
-                         next.push_back({row.classid, row.objid, row.objsubid});
-                     });
+    for (const FormData_pg_depend& row : pg::dependents_of(object.classId, object.objectId)) {
+      if (object.objectSubId == 0 || object.objectSubId == row.refobjsubid)
+        next.push_back({row.classid, row.objid, row.objsubid});
+    }
     // A part takes its whole with it, as a query does its view.
-    pg::scan_catalog(DependRelationId, DependDependerIndexId,
-                     {{Anum_pg_depend_classid, object.classId}, {Anum_pg_depend_objid, object.objectId}},
-                     [&](HeapTuple tuple, TupleDesc) {
-                       const auto& row = pg::form_of<FormData_pg_depend>(tuple);
-                       if (row.deptype == DEPENDENCY_INTERNAL && row.objsubid == object.objectSubId)
-                         next.push_back({row.refclassid, row.refobjid, row.refobjsubid});
-                     });
+    for (const FormData_pg_depend& row : pg::dependencies_of(object.classId, object.objectId)) {
+      if (row.deptype == DEPENDENCY_INTERNAL && row.objsubid == object.objectSubId)
+        next.push_back({row.refclassid, row.refobjid, row.refobjsubid});
+    }
     for (const ObjectAddress each : next) add(each);
   }
 

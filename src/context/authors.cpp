@@ -54,26 +54,17 @@ Names names_in(Query* query) {
   return names;
 }
 
-std::vector<FormData_pg_depend> dependencies(Oid index, const std::vector<std::pair<AttrNumber, Oid>>& keys) {
-  std::vector<FormData_pg_depend> found;
-  pg::scan_catalog(DependRelationId, index, keys,
-                   [&](HeapTuple tuple, TupleDesc) { found.push_back(pg::form_of<FormData_pg_depend>(tuple)); });
-  return found;
-}
-
 // Those that an index, constraint, statistics object or partition key of a table or domain calls.
 std::set<Oid> functions_attached_to(Oid catalog, Oid object) {
   std::set<std::pair<Oid, Oid>> parts{{catalog, object}};
-  for (const auto& part : dependencies(DependReferenceIndexId,
-                                       {{Anum_pg_depend_refclassid, catalog}, {Anum_pg_depend_refobjid, object}})) {
+  for (const auto& part : pg::dependents_of(catalog, object)) {
     const bool is_index = part.classid == RelationRelationId && call(get_rel_relkind, part.objid) == RELKIND_INDEX;
     if (is_index || part.classid == ConstraintRelationId || part.classid == StatisticExtRelationId)
       parts.emplace(part.classid, part.objid);
   }
   std::set<Oid> functions;
   for (const auto& [part_catalog, part] : parts) {
-    for (const auto& used :
-         dependencies(DependDependerIndexId, {{Anum_pg_depend_classid, part_catalog}, {Anum_pg_depend_objid, part}})) {
+    for (const auto& used : pg::dependencies_of(part_catalog, part)) {
       if (used.refclassid == ProcedureRelationId) functions.insert(used.refobjid);
       if (used.refclassid == OperatorRelationId) functions.insert(call(get_opcode, used.refobjid));
     }

@@ -46,17 +46,11 @@ bool is_on_domain(Oid constraint) {
 
 // An operator, a cast, an aggregate or a domain's check leads to a function under another name.
 bool has_other_name(Oid function, bool counts_any_use) {
-  bool found = false;
-  pg::scan_catalog(DependRelationId, DependReferenceIndexId,
-                   {{Anum_pg_depend_refclassid, ProcedureRelationId}, {Anum_pg_depend_refobjid, function}},
-                   [&](HeapTuple tuple, TupleDesc) {
-                     const auto& use = pg::form_of<FormData_pg_depend>(tuple);
-                     found = found || counts_any_use || use.classid == OperatorRelationId ||
-                             use.classid == CastRelationId ||
-                             (use.classid == ProcedureRelationId && call(get_func_prokind, use.objid) == 'a') ||
-                             (use.classid == ConstraintRelationId && is_on_domain(use.objid));
-                   });
-  return found;
+  return std::ranges::any_of(pg::dependents_of(ProcedureRelationId, function), [&](const FormData_pg_depend& use) {
+    return counts_any_use || use.classid == OperatorRelationId || use.classid == CastRelationId ||
+           (use.classid == ProcedureRelationId && call(get_func_prokind, use.objid) == PROKIND_AGGREGATE) ||
+           (use.classid == ConstraintRelationId && is_on_domain(use.objid));
+  });
 }
 
 // A function's body may name a lesser role's domain, whose owner can add a check at any time.
@@ -70,9 +64,7 @@ bool is_in_lesser_domain(Oid built_in, const Authors& authors) {
     if (found || domain < FirstNormalObjectId ||
         call(isAnyTempNamespace, pg::form_of<FormData_pg_constraint>(tuple).connamespace))
       return;
-    const Oid owner = pg::form_of<FormData_pg_type>(call([&] {
-                        return SearchSysCacheCopy1(TYPEOID, ObjectIdGetDatum(domain));
-                      })).typowner;
+    const Oid owner = pg::owner_of_type(domain);
     if (!call(has_privs_of_role, authors.runner, owner) || call(has_privs_of_role, owner, authors.runner)) return;
     const std::string_view check = call([&] {
       bool is_null = false;

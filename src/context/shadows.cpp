@@ -24,14 +24,9 @@ uint64 catalog_version() {
   return ++version;
 }
 
-Oid owner_of_type(Oid type) {
-  HeapTuple row = call([&] { return SearchSysCacheCopy1(TYPEOID, ObjectIdGetDatum(type)); });
-  return row ? pg::form_of<FormData_pg_type>(row).typowner : InvalidOid;
-}
-
 // One on its owner's own type competes with no other.
 bool is_overload(const FormData_pg_operator& row) {
-  if (owner_of_type(row.oprleft) == row.oprowner || owner_of_type(row.oprright) == row.oprowner) return false;
+  if (pg::owner_of_type(row.oprleft) == row.oprowner || pg::owner_of_type(row.oprright) == row.oprowner) return false;
   return call([&] {
     CatCList* namesakes = SearchSysCacheList1(OPERNAMENSP, CStringGetDatum(NameStr(row.oprname)));
     bool found = false;

@@ -28,6 +28,13 @@ Oid field_of(Oid relation, Oid FormData_pg_class::*field) {
   });
 }
 
+Dependencies scan_dependencies(Oid index, const std::vector<std::pair<AttrNumber, Oid>>& keys) {
+  Dependencies found;
+  scan_catalog(DependRelationId, index, keys,
+               [&](HeapTuple tuple, TupleDesc) { found.push_back(form_of<FormData_pg_depend>(tuple)); });
+  return found;
+}
+
 }  // namespace
 
 std::string quoted(const std::string& identifier) { return call(quote_identifier, identifier.c_str()); }
@@ -56,6 +63,11 @@ bool owns(Oid role, Oid relation) {
 #else
   return call(object_ownercheck, RelationRelationId, relation, role);
 #endif
+}
+
+Oid owner_of_type(Oid type) {
+  HeapTuple row = call(SearchSysCacheCopy, TYPEOID, ObjectIdGetDatum(type), 0, 0, 0);
+  return row ? form_of<FormData_pg_type>(row).typowner : InvalidOid;
 }
 
 bool owns_schema(Oid role, Oid schema) {
@@ -209,6 +221,15 @@ void scan_catalog(Oid catalog, Oid index, const std::vector<std::pair<AttrNumber
   while (HeapTuple tuple = call(systable_getnext, scan)) each(tuple, RelationGetDescr(relation));
   call(systable_endscan, scan);
   call(table_close, relation, AccessShareLock);
+}
+
+Dependencies dependents_of(Oid catalog, Oid object) {
+  return scan_dependencies(DependReferenceIndexId,
+                           {{Anum_pg_depend_refclassid, catalog}, {Anum_pg_depend_refobjid, object}});
+}
+
+Dependencies dependencies_of(Oid catalog, Oid object) {
+  return scan_dependencies(DependDependerIndexId, {{Anum_pg_depend_classid, catalog}, {Anum_pg_depend_objid, object}});
 }
 
 // Citus can only be loaded when the server starts.

@@ -2,6 +2,10 @@
 
 #include "pg/guard.h"
 
+extern "C" {
+#include <catalog/pg_depend.h>
+}
+
 // Names and privileges, as C++ values.
 namespace icsimp::pg {
 
@@ -19,6 +23,7 @@ bool owns(Oid role, Oid relation);
 bool may_use_schema_of(Oid role, Oid relation);
 // False for one that is gone.
 bool may_execute(Oid role, Oid function);
+Oid owner_of_type(Oid type);
 bool owns_schema(Oid role, Oid schema);
 // The owner of a schema may drop all that is in it.
 bool may_drop(Oid role, Oid relation);
@@ -75,5 +80,10 @@ class OpenRelation {
  private:
   Relation relation_;
 };
+
+// The rows of pg_depend that lead to an object, and those that lead from it.
+using Dependencies = std::vector<FormData_pg_depend>;
+Dependencies dependents_of(Oid catalog, Oid object);
+Dependencies dependencies_of(Oid catalog, Oid object);
 
 }  // namespace icsimp::pg

@@ -37,11 +37,6 @@ struct JudgedTable {
 };
 auto& judged_tables = *new std::vector<JudgedTable>;
 
-Oid file_of(Oid table) {
-  HeapTuple row = call([&] { return SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(table)); });
-  return row ? pg::form_of<FormData_pg_class>(row).relfilenode : InvalidOid;
-}
-
 std::vector<Oid> tables_being_truncated(Oid table) {
   const EState* statement = statement_of_trigger();
   if (!statement || statement->es_plannedstmt) return {table};
@@ -98,7 +93,8 @@ void before_truncate(Oid view, Oid table) {
                          std::ranges::count(program->rule.tables.front().members, table) > 0;
     judge_all_rows(*tracker, table, {table}, logic::Direction::lost, trigger_depth() - 1, true);
     if (has_say && !is_alone)
-      judged_tables.push_back({view, table, file_of(table), GetCurrentSubTransactionId(), trigger_depth(), has_pages});
+      judged_tables.push_back(
+          {view, table, pg::file_of(table), GetCurrentSubTransactionId(), trigger_depth(), has_pages});
     return;
   }
   const bool can_violate = std::ranges::any_of(
@@ -183,7 +179,7 @@ BaselinePtr copy_before_freeze(Program& program, Relation table, std::span<ItemP
 std::vector<std::pair<Oid, Oid>> judged_before_truncate() {
   // A table that is new in this subtransaction keeps its file.
   std::erase_if(judged_tables, [](const JudgedTable& each) {
-    return file_of(each.table) != each.file || trigger_depth() < each.depth ||
+    return pg::file_of(each.table) != each.file || trigger_depth() < each.depth ||
            (each.had_pages && pg::pages_of(each.table) == 0);
   });
   std::vector<std::pair<Oid, Oid>> found;
